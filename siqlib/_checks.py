@@ -1,0 +1,145 @@
+"""What each named input means and may be, and the errors that say so."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+MAX_OUTPUT_BYTES = 4 * 2**30
+
+
+class Rule(NamedTuple):
+    """One input: its symbol and meaning, and the numbers that it accepts."""
+
+    symbol: str
+    meaning: str
+    low: float = 0
+    high: float = math.inf
+    whole: bool = False
+    excluded: float | None = None  # an open end of the range
+
+    @property
+    def accepted(self) -> str:
+        kind = "a whole number" if self.whole else "a fraction" if self.high == 1 else "a number"
+        if self.high == math.inf:
+            return f"{kind} {'above' if self.excluded == self.low else 'of at least'} {self.low}"
+        without = "" if self.excluded is None else f", {self.excluded} excluded"
+        return f"{kind} from {self.low:,} to {self.high:,}{without}"
+
+
+RULES = {
+    "n": Rule("n", "population size", 2, 10**9, whole=True),
+    "v": Rule("v", "vaccination coverage", high=1),
+    "lam": Rule("λ", "infection probability per contact", high=1),
+    "beta": Rule("β", "recovery rate", excluded=0),
+    "p_q": Rule("pq", "probability of severe illness", high=1),
+    "gamma_t": Rule("γt", "efficacy against infection", high=1),
+    "gamma_q": Rule("γq", "efficacy against severe illness", high=1),
+    "sigma_v": Rule("σv", "responsibility, vaccinated", high=1),
+    "sigma_n": Rule("σn", "responsibility, unvaccinated", high=1),
+    "theta": Rule("θ", "homophily", high=1, excluded=1),
+    "tau": Rule("τ", "testing rate"),
+    "eta": Rule("η", "effect of other measures", high=1),
+    "latency": Rule("L", "mean latent period"),
+    "immunity": Rule("D", "mean length of immunity"),
+    "uptake": Rule("u", "vaccination rate"),
+    "uptake_response": Rule("r", "added uptake per unit prevalence"),
+    "concern": Rule("k", "payoff of care per unit prevalence"),
+    "fatigue": Rule("c", "cost of care"),
+    "T": Rule("T", "time horizon", excluded=0),
+    "runs": Rule("runs", "stochastic runs", 1, whole=True),
+    "seed": Rule("seed", "random seed", whole=True),
+    "workers": Rule("workers", "parallel threads", 1, whole=True),
+    "points": Rule("points", "grid points per axis", 2, whole=True),
+    "step": Rule("Δτ", "coarse step in the testing rate", excluded=0),
+    "cases": Rule("cases", "first cases", whole=True),
+    "infectious": Rule("I(0)", "share who start infectious", high=1),
+    "quarantined": Rule("Q(0)", "share who start quarantined", high=1),
+    "link_probability": Rule("p", "probability of each link", high=1),
+    "m": Rule("m", "links per new person", 1, whole=True),
+}
+
+
+def number(name: str, value: Any, like: str | None = None) -> Any:
+    """Return `value` as the int or float that the rule for `name` (or for `like`) accepts."""
+    rule = RULES[like or name]
+    parsed = _parse(value)
+    if parsed is None or not rule.low <= parsed <= rule.high or parsed == rule.excluded:
+        raise ValueError(f"{name} must be {rule.accepted}; got {value!r}{_hint(rule, value)}")
+    if rule.whole and parsed != int(parsed):
+        raise ValueError(f"{name} must be {rule.accepted}; got {value!r}")
+    return int(parsed) if rule.whole else float(parsed)
+
+
+def _parse(value: Any) -> float | None:
+    """A finite number, also from the text that papermill and YAML deliver; otherwise None."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real | str):
+        return None
+    try:
+        if isinstance(value, Integral) or (isinstance(value, str) and value.strip().isdigit()):
+            return int(value)  # a long seed would lose digits as a float
+        return float(value) if math.isfinite(float(value)) else None
+    except ValueError:
+        return None
+
+
+def _hint(rule: Rule, value: Any) -> str:
+    if isinstance(value, str) and "," in value:
+        return ". Write a decimal point, not a decimal comma, and no thousands separator"
+    parsed = _parse(value)
+    if rule.high == 1 and parsed is not None and 1 < parsed <= 100:
+        return f". For {parsed:g}%, write {parsed / 100:g}"
+    return ""
+
+
+def unknown(name: object, known: Iterable[str], kind: str = "parameter") -> str:
+    """The message for a name that is not among `known`, with the nearest ones."""
+    known, text = list(known), str(name).lower()
+    near = [k for k in known if k.lower() == text]
+    near = near or [k for k in known if k.startswith(text) and len(text) > 2]
+    near = near or difflib.get_close_matches(text, known, n=1, cutoff=0.6)
+    advice = f"Did you mean {' or '.join(map(repr, near))}? " if near else ""
+    return f"Unknown {kind} {name!r}. {advice}Choose from: {', '.join(known)}."
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> None:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(unknown(value, options, name))
+
+
+def instance(name: str, value: Any, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(
+            f"{name} must be a siqlib.{kind.__name__}; got a {type(value).__name__}. "
+            f"Make one with siqlib.{kind.__name__}(...)"
+        )
+
+
+def seed_or_fresh(seed: Any) -> int:
+    """The given seed, or a new one small enough for a netCDF attribute."""
+    return int(np.random.default_rng().integers(2**31)) if seed is None else number("seed", seed)
+
+
+def output_times(T: Any, times: Any) -> np.ndarray:
+    """The times to report: `times`, or 201 from 0 to `T`."""
+    if times is None:
+        return np.linspace(0, 200 if T is None else number("T", T), 201)
+    grid = np.array([number("times", t, like="tau") for t in np.atleast_1d(times).tolist()])
+    if grid.size == 0 or (np.diff(grid) <= 0).any():
+        raise ValueError(f"times must be one or more increasing numbers; got {times!r}")
+    if T is not None and grid[-1] > number("T", T):
+        raise ValueError(f"times must end by T = {T}; got {grid[-1]:g}. Leave T out to go further")
+    return grid
+
+
+def output_size(numbers: int) -> None:
+    if 8 * numbers > MAX_OUTPUT_BYTES:
+        raise ValueError(
+            f"The result would take {8 * numbers / 2**30:,.1f} GiB; the limit is "
+            f"{MAX_OUTPUT_BYTES // 2**30} GiB. Ask for fewer runs, times or points in one call"
+        )

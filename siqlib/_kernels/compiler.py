@@ -1,0 +1,60 @@
+"""How kernels are compiled, and two things that numba has no plain spelling for."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba import types
+from numba.core import cgutils
+
+intrinsic: Any = numba.extending.intrinsic  # its own annotations count the typing context
+
+_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(__file__).parents[1] / "model.py"]
+_VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile without the GIL, and cache on disk where a folder is writable."""
+    # numba would only notice edits to the kernel's own file, not to the helpers it inlines.
+    function.__qualname__ += f"_{_VERSION}"
+    try:
+        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
+    except RuntimeError:
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    return numba.njit(function, error_model="numpy", forceinline=True)
+
+
+@intrinsic(prefer_literal=True)
+def on_stack(_: Any, dtype: Any, rows: Any, columns: Any) -> Any:
+    """An empty array that provably overlaps no other, so that loops over it vectorize."""
+    kind = types.Array(dtype.instance_type, 2, "C")
+    height, width, item = rows.literal_value, columns.literal_value, kind.dtype.bitwidth // 8
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        data = cgutils.alloca_once(builder, context.get_data_type(kind.dtype), height * width)
+        data.align = 64
+        array = context.make_array(kind)(context, builder)
+        shape = [cgutils.intp_t(height), cgutils.intp_t(width)]
+        strides = [cgutils.intp_t(width * item), cgutils.intp_t(item)]
+        context.populate_array(
+            array, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(dtype, rows, columns), generate
+
+
+@intrinsic
+def is_set(_: Any, flag: Any) -> Any:
+    """Read `flag[0]` afresh each time, because another thread sets it."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        address = context.make_array(flag)(context, builder, arguments[0]).data
+        return cgutils.is_true(builder, builder.load_atomic(address, "monotonic", align=1))
+
+    return types.boolean(flag), generate

@@ -1,0 +1,219 @@
+"""Exact simulation person by person, on any backbone.
+
+Susceptible people need no clock. Everyone else waits in a *pool*, whose members all tick at
+the pool's rate. At a tick, a person leaves their state, or tries to infect a partner, or does
+nothing if their own rate is below the pool's (thinning: Proposition 1, part ii). No step
+costs more on a hub, and no run costs more in a larger population.
+
+Ticks are drawn a batch at a time, so that their slow look-ups in the graph overlap. For that
+the clocks belong to the pool's *seats*, with a few spare ones for newcomers: an empty seat's
+tick does nothing, and the batch ends early if a pool outgrows its seats. Both are exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from siqlib._kernels.compiler import inlined, is_set, kernel
+from siqlib._kernels.layout import CHANNELS, Layout
+from siqlib._kernels.streams import exponential, load, uniform
+from siqlib.model import STATES, I, R, S, carelessness, transitions
+from siqlib.params import Params
+
+_COMPARTMENTS = 2 * len(STATES)  # numbered 2 * state + group
+_FORK = np.dtype([("total", "f8"), ("split", "f8"), ("targets", "u1", 2)], align=True)
+_TICK = np.dtype(
+    [("wait", "f8"), ("pool", "u8"), ("seat", "u8"), ("dart", "f8"), ("spot", "f8")]
+    + [("holder", "u4"), ("partner", "u4")]
+)
+_BATCH = 64
+_NOBODY = 2**32 - 1
+_u = np.uint64
+
+
+class Rules(NamedTuple):
+    """The rates, for each phase of constant parameters."""
+
+    ends: np.ndarray  # (phase,)
+    forks: np.ndarray  # (phase, compartment): the one or two ways out of a state
+    reach: np.ndarray  # (phase, group, channel): infections per meeting
+    tick: np.ndarray  # (phase, pool)
+    pool_of: np.ndarray  # (state, bucket)
+    pool_compartment: np.ndarray  # (pool,)
+    pool_first: np.ndarray  # (pool + 1,): where its members are stored
+
+
+def rules_for(phases: list[tuple[float, Params]], layout: Layout, personal: bool) -> Rules:
+    """`personal` says that the layout already accounts for each person's responsibility."""
+    buckets = len(layout.bucket_group)
+    others = sorted({move.source for move in transitions(phases[0][1])} - {S, I})
+    pool_of = np.zeros((R + 1, buckets), np.uint64)
+    pool_of[I] = range(buckets)  # the infectious by bucket, the others by group alone
+    for i, state in enumerate(others):
+        pool_of[state] = buckets + 2 * i + layout.bucket_group
+    compartment = np.array(
+        [*(2 * I + layout.bucket_group), *(2 * s + g for s in others for g in (0, 1))]
+    )
+    group_size = np.bincount(layout.bucket_group, layout.bucket_size, 2).astype(int)
+    pool_first = np.cumsum([0, *layout.bucket_size, *np.tile(group_size, len(others))])
+
+    forks = np.zeros((len(phases), _COMPARTMENTS), _FORK)
+    reach = np.empty((len(phases), 2, CHANNELS))
+    for phase, (_, p) in enumerate(phases):
+        for move in transitions(p):
+            fork = forks[phase, 2 * move.source : 2 * move.source + 2]
+            fork["split"], fork["targets"][:, 0] = fork["total"], fork["targets"][:, 1]
+            fork["total"] += move.rate
+            fork["targets"][:, 1] = move.target
+        per_meeting = np.outer([1 - p.theta, p.theta], forks["total"][phase, :2])
+        reach[phase] = np.outer([1, 1] if personal else carelessness(p), per_meeting)
+    tick = forks["total"][:, compartment].copy()
+    tick[:, :buckets] += (reach[:, layout.bucket_group] * layout.ceiling).sum(axis=2)
+    ends = np.array([end for end, _ in phases])
+    return Rules(ends, forks, reach, tick, pool_of, compartment.astype(_u), pool_first.astype(_u))
+
+
+@kernel
+def advance(
+    counts: np.ndarray,  # (compartment,), at time 0
+    named: np.ndarray,  # rows (state, person) of the first cases; if empty, they are drawn
+    streams: np.ndarray,  # (run, 4)
+    times: np.ndarray,
+    layout: Layout,
+    rules: Rules,
+    enough: float,  # freeze a run once this many are infectious
+    stop: np.ndarray,
+) -> np.ndarray:
+    """Return the counts at `times`, over (run, time, compartment)."""
+    channels, slots, bucket, bucket_group, _, _, roster = layout
+    ends, forks, reach, tick, pool_of, pool_compartment, pool_first = rules
+    pools = len(pool_compartment)
+    group_size = np.array([int(counts[g : 2 * R + 2 : 2].sum()) for g in range(2)])
+
+    out = np.zeros((len(streams), len(times), _COMPARTMENTS))
+    susceptible = np.ones(len(roster), np.bool_)
+    members = np.empty(pool_first[-1], np.uint32)
+    size, seats, running_sum = np.zeros(pools, _u), np.zeros(pools, _u), np.zeros(pools)
+    batch = np.empty(_BATCH, _TICK)
+
+    def place(person: int, state: int) -> bool:
+        """Put a person in a state. True if that overfills a pool."""
+        susceptible[person] = state == S
+        if state == S:
+            return False
+        pool = pool_of[state, bucket[person]]
+        members[pool_first[pool] + size[pool]] = person
+        size[pool] += _u(1)
+        return size[pool] > seats[pool]
+
+    def partner(j: int, event: np.recarray, phase: int) -> int:
+        """Whom j would infect at this tick, if they are susceptible."""
+        compartment = pool_compartment[event.pool]
+        rate, channel = forks[phase, compartment].total, _u(0)
+        for c in range(CHANNELS):
+            rate += reach[phase, compartment % _u(2), c] * channels[j, c].rate
+            channel += _u(event.dart >= rate)
+        if channel == CHANNELS:
+            return _NOBODY
+        spot = event.spot * channels[j, channel].size
+        slot = slots[_u(channels[j, channel].first + int(spot))]
+        return slot.partners[int((spot - int(spot)) * 2**32 >= slot.keep)]
+
+    for run in range(len(streams)):
+        rng = load(streams[run])
+        for row in range(len(named)):
+            place(named[row, 1], named[row, 0])
+        for c in range(2, 2 if len(named) else 2 * R + 2):
+            missing = int(counts[c])
+            while missing:
+                u, rng = uniform(rng)
+                person = roster[c % 2 * group_size[0] + int(u * group_size[c % 2])]
+                if susceptible[person]:
+                    place(person, c // 2)
+                    missing -= 1
+
+        t, phase, written = 0.0, _u(0), 0
+        due = min(times[0], ends[0])
+        while written < len(times) and not is_set(stop):
+            total, waiting, infectious = 0.0, 0, 0
+            for pool in range(pools):
+                spare = int(np.sqrt(size[pool])) if size[pool] > 8 else 0
+                seats[pool] = size[pool] + _u(min(spare, _BATCH // 4))
+                total += seats[pool] * tick[phase, pool]
+                running_sum[pool] = total
+                waiting += int(size[pool])
+                infectious += int(size[pool]) * (pool < len(bucket_group))
+            ticks = min(waiting // 8 + 1, _BATCH)
+            mean_wait = 1 / total if infectious < enough else np.inf
+
+            for i in range(ticks):  # when, and whose seat
+                event = batch[i]
+                wait, rng = exponential(rng)
+                u, rng = uniform(rng)
+                chosen = _u(0)
+                for pool in range(pools - 1):
+                    chosen += _u(u * total >= running_sum[pool])
+                u, rng = uniform(rng)
+                seat = u * seats[chosen]
+                event.wait, event.pool, event.seat = wait * mean_wait, chosen, int(seat)
+                event.dart = (seat - int(seat)) * tick[phase, chosen]
+                event.spot, rng = uniform(rng)
+
+            for i in range(ticks):  # look up partners ahead, for whoever sits there now
+                event = batch[i]
+                event.holder = _NOBODY
+                leaves = event.dart < forks[phase, pool_compartment[event.pool]].total
+                if not leaves and event.seat < size[event.pool]:
+                    event.holder = members[pool_first[event.pool] + event.seat]
+                    event.partner = partner(event.holder, event, phase)
+
+            for i in range(ticks):  # act, in order of time
+                event = batch[i]
+                t += event.wait
+                if t > due:
+                    while (
+                        written < len(times)
+                        and times[written] < t
+                        and times[written] <= ends[phase]
+                    ):
+                        _record(out[run, written], group_size, size, pool_compartment)
+                        written += 1
+                    if written == len(times):
+                        break
+                    if t > ends[phase]:  # clocks have no memory: restart them at the new rates
+                        t, phase = ends[phase], phase + _u(1)
+                        due = min(times[written], ends[phase])
+                        break
+                    due = min(times[written], ends[phase])
+                if event.seat >= size[event.pool]:
+                    continue
+                seat = pool_first[event.pool] + event.seat
+                j, fork = members[seat], forks[phase, pool_compartment[event.pool]]
+                if event.dart < fork.total:
+                    size[event.pool] -= _u(1)
+                    members[seat] = members[pool_first[event.pool] + size[event.pool]]
+                    if place(j, fork.targets[int(event.dart >= fork.split)]):
+                        break
+                    continue
+                k = _u(event.partner if j == event.holder else partner(j, event, phase))
+                if k != _NOBODY and susceptible[k]:
+                    u, rng = uniform(rng)
+                    fork = forks[phase, _u(bucket_group[bucket[k]])]
+                    if place(k, fork.targets[int(u * fork.total >= fork.split)]):
+                        break
+
+        for pool in range(pools):  # undo only what this run touched
+            for seat in range(pool_first[pool], pool_first[pool] + size[pool]):
+                susceptible[members[seat]] = True
+            size[pool] = 0
+    return out
+
+
+@inlined
+def _record(
+    counts: np.ndarray, group_size: np.ndarray, size: np.ndarray, pool_compartment: np.ndarray
+) -> None:
+    counts[2 * S], counts[2 * S + 1] = group_size[0], group_size[1]
+    for pool, compartment in enumerate(pool_compartment):
+        counts[compartment] += size[pool]
+        counts[compartment % _u(2)] -= size[pool]

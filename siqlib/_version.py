@@ -1,0 +1,4 @@
+__version__ = "1.0.0"
+
+# Of saved results, checkpoints and figure records. Raising it needs a tested migration.
+FORMAT_VERSION = 1

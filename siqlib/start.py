@@ -1,0 +1,95 @@
+"""Who is ill at time 0."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from siqlib import _checks
+from siqlib.backbone import Backbone
+from siqlib.model import GROUPS, STATES, I, Q, S
+
+
+@dataclass(frozen=True, repr=False)
+class Start:
+    """The share of each group that starts infectious, and the share that starts quarantined.
+
+    A simulation rounds these to whole people, and draws them anew in every run. A positive
+    `infectious` always gives at least one case. See also `Start.cases` and `Start.nodes`.
+    """
+
+    infectious: float = 0.01
+    quarantined: float = 0.01
+    _cases: tuple[int, ...] | None = field(default=None, init=False)
+    _nodes: tuple[tuple[Hashable, ...], ...] | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        for name in ("infectious", "quarantined"):
+            object.__setattr__(self, name, _checks.number(name, getattr(self, name)))
+        if self.infectious + self.quarantined > 1:
+            raise ValueError(
+                "infectious and quarantined must add up to at most 1; "
+                f"got {self.infectious} and {self.quarantined}"
+            )
+
+    @classmethod
+    def cases(cls, vaccinated: int = 0, unvaccinated: int = 0) -> "Start":
+        """So many infectious people in each group, and nobody in quarantine."""
+        start = cls(0, 0)
+        given = zip(GROUPS, (vaccinated, unvaccinated), strict=True)
+        object.__setattr__(start, "_cases", tuple(_checks.number(*g, "cases") for g in given))
+        return start
+
+    @classmethod
+    def nodes(
+        cls, infectious: Iterable[Hashable] = (), quarantined: Iterable[Hashable] = ()
+    ) -> "Start":
+        """These people of a backbone, by label."""
+        named = _labels("infectious", infectious), _labels("quarantined", quarantined)
+        if both := set(named[0]) & set(named[1]):
+            raise ValueError(f"{sorted(both, key=repr)[:5]} cannot be infectious and quarantined")
+        start = cls(0, 0)
+        object.__setattr__(start, "_nodes", named)
+        return start
+
+    def __repr__(self) -> str:
+        if self._cases is not None:
+            return "Start.cases(vaccinated={}, unvaccinated={})".format(*self._cases)
+        if self._nodes is not None:
+            return "Start.nodes(infectious={}, quarantined={})".format(*map(list, self._nodes))
+        return f"Start(infectious={self.infectious}, quarantined={self.quarantined})"
+
+    def _named(self, backbone: Backbone | None) -> np.ndarray:
+        """Rows (state, position) for the people named, if any."""
+        rows: list[tuple[int, int]] = []
+        if self._nodes is not None:
+            if backbone is None:
+                raise ValueError("Start.nodes needs a backbone; without one, use Start.cases")
+            for state, labels in zip((I, Q), self._nodes, strict=True):
+                rows += [(state, j) for j in sorted(backbone._positions("start", labels))]
+        return np.array(rows, np.int64).reshape(-1, 2)
+
+    def _counts(self, sizes: np.ndarray, whole: bool) -> np.ndarray:
+        """People over (state, group), apart from any who are named."""
+        counts = np.zeros((len(STATES), 2))
+        counts[I], counts[Q] = self.infectious * sizes, self.quarantined * sizes
+        if whole:
+            counts = counts.round()
+            if self.infectious and not counts[I].any():
+                counts[I, sizes.argmax()] = 1
+            counts[Q] = np.minimum(counts[Q], sizes - counts[I])
+        if self._cases is not None:
+            for group, cases, size in zip(GROUPS, self._cases, sizes, strict=True):
+                if cases > round(size):
+                    raise ValueError(f"start has {cases} {group} cases, but {size:.0f} such people")
+            counts[I] = np.minimum(self._cases, sizes)
+        counts[S] = sizes - counts[I] - counts[Q]
+        return counts
+
+
+def _labels(argument: str, labels: Any) -> tuple[Hashable, ...]:
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        raise TypeError(f"{argument} must be a list of labels; got {labels!r}. Try [{labels!r}]")
+    plain = (label.item() if isinstance(label, np.generic) else label for label in labels)
+    return tuple(sorted(set(plain), key=repr))  # a set's own order follows the hash seed
