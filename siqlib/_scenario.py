@@ -1,0 +1,200 @@
+"""Everything that defines an epidemic, checked once, and the labelled result that it yields."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from siqlib import _checks
+from siqlib._version import FORMAT_VERSION, __version__
+from siqlib.backbone import MAX_PEOPLE, Backbone
+from siqlib.model import CAREFUL, CARELESS, GROUPS, STATES, E, I, Q, R, S, carelessness
+from siqlib.params import IMITATION, NAMES, ROLLOUT, Params, refuse, uses
+from siqlib.start import Start
+
+Changes = Mapping[float, Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    p: Params  # with the backbone's n and v, if it sets them
+    backbone: Backbone | None
+    start: Start
+    named: np.ndarray  # rows (state, position) of the first cases that `start` names
+    changes: dict[float, dict[str, float]]  # in order of time
+    careless: np.ndarray | None  # 1 - σ for each person, if it differs between people
+    seed: int
+
+    @classmethod
+    def checked(
+        cls,
+        p: Params,
+        backbone: Backbone | None = None,
+        start: Start | None = None,
+        changes: Changes | None = None,
+        responsibility: Any = None,
+        seed: int | None = None,
+    ) -> "Scenario":
+        start = Start() if start is None else start
+        _checks.instance("p", p, Params)
+        _checks.instance("start", start, Start)
+        if backbone is not None:
+            _checks.instance("backbone", backbone, Backbone)
+            known = backbone._vaccinated
+            p = p.replace(n=backbone.n, v=p.v if known is None else known.mean())
+        careless = None if responsibility is None else _careless(responsibility, p.n, backbone)
+        named, seed = start._named(backbone), _checks.seed_or_fresh(seed)
+        return cls(p, backbone, start, named, _in_time_order(changes), careless, seed).at()
+
+    def at(self, **values: Any) -> "Scenario":
+        """The scenario at other parameters. Refuses what is not supported."""
+        for name in values:
+            if self.backbone is not None and (
+                name == "n" or (name == "v" and self.backbone._vaccinated is not None)
+            ):
+                raise ValueError(f"{name} cannot vary here, because the backbone sets it")
+        scenario = replace(self, p=self.p.replace(**values)) if values else self
+        scenario._refuse_unsupported({*values}.union(*self.changes.values()))
+        if self.start._cases:
+            self.start._counts(scenario.sizes(), whole=True)
+        return scenario
+
+    def _refuse_unsupported(self, varied: set[str]) -> None:
+        if (self.careless is not None) and varied & {"sigma_v", "sigma_n"}:
+            raise ValueError("sigma_v and sigma_n cannot vary: responsibility= replaces them")
+        stages = [p for _, p in self.phases()]
+        imitation = any(uses(p, IMITATION) for p in stages)
+        for p in stages:
+            if self.backbone is not None:
+                refuse(p, ROLLOUT + IMITATION, "on a backbone")
+            if self.careless is not None:
+                refuse(p, ROLLOUT + IMITATION, "together with responsibility=")
+            if imitation:
+                refuse(p, ROLLOUT, "together with imitation (concern, fatigue)")
+                if (p.sigma_v, p.sigma_n) != (stages[0].sigma_v, stages[0].sigma_n):
+                    raise ValueError("changes cannot set sigma_v or sigma_n under imitation")
+            for name in ("latency", "immunity"):
+                if bool(getattr(p, name)) != bool(getattr(self.p, name)):
+                    raise ValueError(f"changes can alter {name}, but not switch it on or off")
+
+    def phases(self) -> list[tuple[float, Params]]:
+        """Each stretch of constant parameters, with the time at which it ends."""
+        phases, p = [], self.p
+        for time, values in self.changes.items():
+            if time > 0:
+                phases.append((time, p))
+            p = p.replace(**values)
+        return [*phases, (np.inf, p)]
+
+    def sizes(self, whole: bool = True) -> np.ndarray:
+        """The number of people in each group."""
+        vaccinated = self.p.n * self.p.v
+        vaccinated = round(vaccinated) if whole else vaccinated
+        return np.array([vaccinated, self.p.n - vaccinated])
+
+    def groups(self) -> np.ndarray:
+        """Each person's group. Without a backbone the vaccinated come first, as in the paper."""
+        if self.backbone is None:
+            return np.repeat(np.arange(2, dtype=np.uint8), self.sizes())
+        return self.backbone._groups(self.sizes()[0], self.seed)
+
+    def careless_people(self, p: Params, group: np.ndarray) -> np.ndarray:
+        return carelessness(p)[group] if self.careless is None else self.careless
+
+    def careless_groups(self, p: Params) -> np.ndarray:
+        if self.careless is None:
+            return carelessness(p)
+        return np.bincount(self.groups(), self.careless, 2) / np.maximum(self.sizes(), 1)
+
+    def first_counts(self, whole: bool = True, named_groups: Any = ()) -> np.ndarray:
+        """People over (state, group) at time 0, given the group of each person in `named`."""
+        sizes = self.sizes(whole)
+        counts = self.start._counts(sizes, whole)
+        for state, group in zip(self.named[:, 0], named_groups, strict=True):
+            counts[state, group] += 1
+            counts[S, group] -= 1
+        careful = (1 - carelessness(self.phases()[0][1])) * sizes
+        counts[CAREFUL] = careful.round() if whole else careful
+        counts[CARELESS] = sizes - counts[CAREFUL]
+        return counts
+
+    def stream_key(self) -> np.ndarray:
+        """Seeds the runs. It depends on the starting parameters, so the points of a sweep are
+        independent, and each equals a simulation of that point alone."""
+        p = self.phases()[0][1]
+        values = {**vars(p), "lam": p.lam * (1 - p.eta), "eta": 0}
+        text = f"{self.seed} " + " ".join(f"{value:.12g}" for value in values.values())
+        return np.frombuffer(hashlib.sha256(text.encode()).digest()[:24], np.uint64).copy()
+
+    def states(self) -> list[int]:
+        """The states to report."""
+        imitation = any(uses(p, IMITATION) for _, p in self.phases())
+        optional = {E: self.p.latency, R: self.p.immunity, CAREFUL: imitation}
+        return [S, I, Q, *(state for state, on in optional.items() if on)]
+
+    def attributes(self) -> dict[str, Any]:
+        """What a result records about its origin, in types that netCDF can hold."""
+        attrs = {**vars(self.p), "start": repr(self.start)}
+        attrs["seed"] = self.seed if self.seed < 2**31 else str(self.seed)
+        if self.backbone is not None:
+            attrs["backbone"] = self.backbone._description
+        if self.changes:
+            attrs["changes"] = json.dumps(self.changes, sort_keys=True)
+        if self.careless is not None:
+            attrs["responsibility"] = (
+                f"sha256 {hashlib.sha256(self.careless.data).hexdigest()[:16]}"
+            )
+        return {**attrs, "version": __version__, "format_version": FORMAT_VERSION}
+
+
+def labelled(
+    shares: np.ndarray, states: list[int], coords: dict[str, Any], attrs: dict[str, Any]
+) -> xr.Dataset:
+    """Label `shares`, which run over (*coords, states, group)."""
+    dims = (*coords, "group")
+    share = {state: shares[..., i, :] for i, state in enumerate(states)}
+    variables: dict[str, Any] = {STATES[s]: (dims, share[s]) for s in states if s != CAREFUL}
+    variables["prevalence"] = dims[:-1], (share[I] + share[Q]).sum(axis=-1)
+    if CAREFUL in share:
+        careful = share.pop(CAREFUL)
+        size = sum(share.values())
+        variables["sigma"] = dims, np.divide(careful, size, np.zeros_like(careful), where=size > 0)
+    return xr.Dataset(variables, {**coords, "group": list(GROUPS)}, attrs)
+
+
+def _in_time_order(changes: Changes | None) -> dict[float, dict[str, float]]:
+    if changes is None:
+        return {}
+    if not isinstance(changes, Mapping) or not all(
+        isinstance(c, Mapping) for c in changes.values()
+    ):
+        raise TypeError(f"changes must look like {{50: {{'tau': 0.2}}}}; got {changes!r}")
+    checked: dict[float, dict[str, float]] = {}
+    for time, values in changes.items():
+        entry = checked.setdefault(_checks.number("A time in changes", time, like="tau"), {})
+        for name, value in values.items():
+            _checks.choice("parameter", name, NAMES)
+            if name in ("n", "v"):
+                raise ValueError(f"changes cannot set {name}; to vaccinate over time, set uptake")
+            entry[name] = _checks.number(name, value)
+    return dict(sorted(checked.items()))
+
+
+def _careless(responsibility: Any, n: int, backbone: Backbone | None) -> np.ndarray:
+    if n > MAX_PEOPLE:
+        raise ValueError(f"responsibility= supports up to {MAX_PEOPLE:,} people; got n = {n:,}")
+    if hasattr(responsibility, "items") and backbone is not None:
+        responsibility = backbone._in_order("responsibility", dict(responsibility.items()))
+    sigma = np.asarray(responsibility)
+    if sigma.shape != (n,) or sigma.dtype.kind not in "iuf":
+        raise ValueError(
+            f"responsibility must hold one number for each of the {n:,} people; "
+            f"got shape {sigma.shape} of {sigma.dtype}"
+        )
+    for extreme in (sigma.min(), sigma.max()):
+        _checks.number("responsibility", extreme.item(), like="sigma_v")
+    return 1 - sigma.astype(float)

@@ -1,0 +1,40 @@
+"""Writing files so that a crash never leaves half of one, and reading versioned records."""
+
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+from siqlib._version import FORMAT_VERSION
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    temporary = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with temporary.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_record(path: Path, record: dict[str, Any]) -> None:
+    text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1, ensure_ascii=False)
+    write_atomically(path, f"{text}\n".encode())
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    try:
+        record: dict[str, Any] = json.loads(path.read_bytes())
+        version = int(record["format_version"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise ValueError(f"{path} is damaged, or was not written by siqlib ({error})") from None
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and this siqlib reads up to "
+            f"{FORMAT_VERSION}. Upgrade siqlib"
+        )
+    return record

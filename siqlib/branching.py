@@ -1,0 +1,36 @@
+"""The first cases of an outbreak, as a branching process with one type for each group."""
+
+import math
+
+import numpy as np
+
+from siqlib import _checks
+from siqlib._scenario import Scenario
+from siqlib.equilibrium import saturation_point
+from siqlib.model import I, infection_matrix
+from siqlib.params import IMITATION, ROLLOUT, Params, refuse
+from siqlib.start import Start
+
+
+def outbreak_probability(p: Params, *, start: Start | None = None, T: float | None = None) -> float:
+    """The probability that anyone is infectious at time `T`, or for ever if `T` is None or inf.
+
+    It holds without a backbone, in a population so large that the first cases do not use up
+    the susceptible. `start` is as in `simulate`.
+    """
+    from scipy.integrate import solve_ivp
+
+    refuse(p, ("latency", *ROLLOUT, *IMITATION), "by outbreak_probability")
+    cases = Scenario.checked(p, start=start, seed=0).first_counts()[I]
+    births, removal = infection_matrix(p).T, p.beta + p.tau
+
+    # u[g] is the probability that the chain from one case in group g is still alive.
+    if T is None or math.inf == T:
+        odds = saturation_point(births / removal)
+        u = odds / (1 + odds)
+    else:
+        u = solve_ivp(
+            lambda _, u: (1 - u) * (births @ u) - removal * u,
+            (0, _checks.number("T", T)), np.ones(2), "LSODA", rtol=1e-9, atol=1e-14,
+        ).y[:, -1]  # fmt: skip
+    return float(1 - np.prod((1 - u.clip(0, 1)) ** cases))

@@ -1,0 +1,125 @@
+"""Results over a grid of parameters."""
+
+import itertools
+import math
+import os
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from siqlib import _checks, _parallel
+from siqlib._checkpoint import Checkpoint
+from siqlib._scenario import Changes, Scenario, labelled
+from siqlib.backbone import Backbone
+from siqlib.params import NAMES, Params
+from siqlib.simulation import Block, blocks, run_block
+from siqlib.start import Start
+
+MAX_POINTS = 1_000_000
+
+
+def sweep(
+    p: Params,
+    over: Mapping[str, Any],
+    *,
+    T: float = 200,
+    runs: int = 1,
+    seed: int | None = None,
+    workers: int | None = None,
+    backbone: Backbone | None = None,
+    start: Start | None = None,
+    changes: Changes | None = None,
+    responsibility: Any = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> xr.Dataset:
+    """Simulate every combination of the values in `over`, and keep the state at time `T`.
+
+    Each point equals `simulate` at that point with the same seed, whose arguments these are.
+
+    Parameters
+    ----------
+    over : the values of each parameter to vary, as ``{"v": [0.2, 0.8], "theta": [0, 0.5]}``.
+    executor : any `concurrent.futures` executor, or a Dask client; by default, local threads.
+    checkpoint : a folder that keeps finished runs. The same call resumes from it.
+
+    Returns
+    -------
+    ``S``, ``I`` and ``Q`` over (*over, run, group), and ``prevalence`` over (*over, run).
+    """
+    axes, points = _grid(over)
+    T, runs = _checks.number("T", T), _checks.number("runs", runs)
+    workers = _parallel.check(workers, executor)
+    store = None if checkpoint is None else Checkpoint(checkpoint)
+    seed = store.seed() if seed is None and store else seed
+    scenario = Scenario.checked(p, backbone, start, changes, responsibility, seed)
+    states = sorted({state for values in points for state in scenario.at(**values).states()})
+    _checks.output_size(len(points) * runs * (2 * len(states) + 1))
+    attrs = {name: value for name, value in scenario.attributes().items() if name not in axes}
+    attrs["T"] = T
+
+    shares = np.full((len(points), runs, len(states), 2), np.nan)
+    if store:
+        store.resume({**attrs, "runs": runs, "over": list(axes.items())}, shares)
+
+    def receive(block: Block, result: np.ndarray) -> None:
+        shares[block.point, block.first : block.last] = result[:, 0]
+        if store:
+            store.save(block.point, block.first, result[:, 0])
+
+    jobs = list(blocks(scenario, points, runs))
+    if store:
+        jobs = [job for job in jobs if np.isnan(shares[job.point, job.first : job.last]).any()]
+    jobs.sort(key=lambda job: job.values.get("v", 0))  # a backbone is set up anew for each v
+    work = partial(run_block, scenario, np.array([T]), states)
+    _parallel.each(work, jobs, receive, workers, executor)
+    shares = shares.reshape(*map(len, axes.values()), *shares.shape[1:])
+    return labelled(shares, states, {**axes, "run": np.arange(runs)}, attrs)
+
+
+def tabulate(
+    function: Callable[[Params], Any],
+    p: Params,
+    over: Mapping[str, Any],
+    *,
+    workers: int | None = 1,
+) -> xr.DataArray:
+    """Evaluate a function from parameters to a number, such as `threshold`, over a grid.
+
+    None becomes NaN. More `workers` (None for all cores) only help a function that simulates.
+    """
+    axes, points = _grid(over)
+    _checks.instance("p", p, Params)
+    values = np.empty(len(points))
+
+    def work(index: int, _: Any = None) -> Any:
+        return function(p.replace(**points[index]))
+
+    if workers == 1:
+        values[:] = [work(index) for index in range(len(points))]
+    else:
+        _parallel.each(work, range(len(points)), values.__setitem__, _parallel.check(workers, None))
+    return xr.DataArray(values.reshape([len(axis) for axis in axes.values()]), axes, list(axes))
+
+
+def _grid(over: Mapping[str, Any]) -> tuple[dict[str, list[float]], list[dict[str, float]]]:
+    """The checked axes, and every combination of their values."""
+    if not isinstance(over, Mapping):
+        raise TypeError(f"over must look like {{'tau': [0, 0.1]}}; got {over!r}")
+    axes = {}
+    for name, given in over.items():
+        _checks.choice("parameter", name, NAMES)
+        if isinstance(given, set | frozenset):
+            given = sorted(given)
+        values = [given] if isinstance(given, str) or not np.iterable(given) else given
+        axes[name] = axis = [_checks.number(name, value) for value in values]
+        if not axis or len(set(axis)) < len(axis):
+            raise ValueError(f"over[{name!r}] needs one or more distinct values; got {given!r}")
+    if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise ValueError(f"over has {size:,} combinations; the limit is {MAX_POINTS:,}")
+    return axes, [
+        dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())
+    ]

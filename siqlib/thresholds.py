@@ -1,0 +1,133 @@
+"""The testing rate above which an outbreak dies out, and what follows from it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from siqlib import _checks, model
+from siqlib._scenario import Scenario
+from siqlib.backbone import Backbone
+from siqlib.params import IMITATION, ROLLOUT, Params, refuse
+
+_LEVERS: dict[str, tuple[str, ...]] = {name: (name,) for name in ("v", "sigma_v", "sigma_n", "eta")}
+_LEVERS["sigma"] = ("sigma_v", "sigma_n")
+
+
+def threshold(
+    p: Params,
+    *,
+    backbone: Backbone | None = None,
+    method: str = "spectral",
+    responsibility: Any = None,
+    seed: int = 0,
+) -> float:
+    """The epidemic threshold τ̄. A negative value means that no testing is needed.
+
+    Without a backbone this is Theorem 1; at v = 0 or 1 it is the value for a single group.
+
+    Parameters
+    ----------
+    backbone : who can meet whom.
+    method : on a backbone, ``"spectral"`` is a proven upper bound, so a safe testing rate.
+        ``"pair"`` is a sharper estimate, with no guarantee.
+    responsibility : σ for each person, as in `simulate`.
+    seed : draws who is vaccinated on a backbone that does not say, as `simulate` does.
+    """
+    refuse(p, ROLLOUT + IMITATION, "where v and σ must stay fixed, as in a threshold")
+    _checks.choice("method", method, ("spectral", "pair"))
+    if method == "pair" and backbone is None:
+        raise ValueError('method="pair" needs a backbone; without one, Theorem 1 applies')
+    if backbone is None and responsibility is None:
+        return _theorem_1(p, model.carelessness(p))
+    scenario = Scenario.checked(p, backbone, responsibility=responsibility, seed=seed)
+    if backbone is None:
+        return _theorem_1(p, scenario.careless_groups(p))
+    group = scenario.groups()
+    W, careless = backbone._meeting_rates(group, p.theta), scenario.careless_people(p, group)
+    if method == "pair":
+        refuse(p, ("latency", "immunity"), 'by method="pair"')
+        return _pair_approximation(p, W, group, careless)
+    return _spectral_bound(p, W, group, careless)
+
+
+def reproduction_number(p: Params, *, backbone: Backbone | None = None, seed: int = 0) -> float:
+    """Infectious people per infectious person, early in an outbreak. It is 1 at τ = τ̄."""
+    return (threshold(p, backbone=backbone, seed=seed) + p.beta) / (p.tau + p.beta)
+
+
+def least_sufficient(p: Params, name: str) -> float | None:
+    """The least value of one parameter at which τ̄ ≤ `p.tau`, or None if no value does.
+
+    `name` is "v", "sigma_v", "sigma_n", "sigma" (both groups alike) or "eta".
+    """
+    _checks.choice("name", name, _LEVERS)
+
+    def suffices(value: float) -> bool:
+        return threshold(p.replace(**dict.fromkeys(_LEVERS[name], value))) <= p.tau
+
+    if suffices(0):
+        return 0.0
+    if not suffices(1):
+        return None
+    low, high = 0.0, 1.0
+    for _ in range(53):  # not a root finder: τ̄ can jump at v = 1, and the answer must suffice
+        middle = (low + high) / 2
+        low, high = (low, middle) if suffices(middle) else (middle, high)
+    return high
+
+
+def _theorem_1(p: Params, careless: np.ndarray) -> float:
+    phi, rho = (model.mild_transmission(p) * careless).tolist()  # the paper's, times λ
+    v, theta = p.v, p.theta
+    if v in (0, 1):
+        return 2 * (phi if v else rho) - p.beta
+    among_v, among_n = phi * (theta + (1 - theta) * v), rho * (theta + (1 - theta) * (1 - v))
+    # The paper's ξ² - 4θρφ, as a sum of squares that rounding cannot make negative.
+    discriminant = (among_v - among_n) ** 2 + 4 * (1 - theta) ** 2 * v * (1 - v) * rho * phi
+    return among_v + among_n + math.sqrt(discriminant) - p.beta
+
+
+def _spectral_bound(p: Params, W: Any, group: np.ndarray, careless: np.ndarray) -> float:
+    scale = sparse.diags_array(np.sqrt(model.mild_transmission(p)[group] * careless))
+    return _leading_eigenvalue(scale @ W @ scale, symmetric=True) - p.beta
+
+
+def _pair_approximation(p: Params, W: Any, group: np.ndarray, careless: np.ndarray) -> float:
+    """Allow for neighbours whom a case has just infected, or was infected by. Notebook 30
+    derives the matrix; τ̄ is the τ at which its leading eigenvalue equals β + τ."""
+    from scipy.optimize import brentq
+
+    W = W.tocoo()
+    k, j = W.row, W.col  # j infects k at rate a, mildly at rate b; a_back and b_back return it
+    caught, mild = model.transmission(p)[group], model.mild_transmission(p)[group]
+    a, a_back = W.data * careless[j] * caught[k], W.data * careless[k] * caught[j]
+    b, b_back = W.data * careless[j] * mild[k], W.data * careless[k] * mild[j]
+
+    def growth(tau: float) -> float:
+        c = 1 / (2 * p.beta + tau)
+        weight = b / ((1 + c * a) * (1 + c * a_back) - c**2 * b * b_back)
+        gain = sparse.csr_array((weight * (1 + c * a_back), (k, j)), shape=W.shape)
+        loss = sparse.diags_array(np.bincount(k, c * weight * b_back, len(group)), dtype=float)
+        return _leading_eigenvalue(gain - loss, symmetric=False) - p.beta - tau
+
+    if growth(-p.beta) <= 1e-12:
+        return -p.beta
+    return float(
+        brentq(growth, -p.beta, _spectral_bound(p, W, group, careless) + p.beta, xtol=1e-7)
+    )
+
+
+def _leading_eigenvalue(matrix: Any, symmetric: bool) -> float:
+    """The rightmost eigenvalue, which is real because no off-diagonal entry is negative."""
+    from scipy.sparse.linalg import eigs, eigsh
+
+    n = matrix.shape[0]
+    if n <= 100:
+        return float(np.linalg.eigvals(matrix.toarray()).real.max())
+    if not matrix.count_nonzero():
+        return 0.0
+    solver, which = (eigsh, "LA") if symmetric else (eigs, "LR")
+    values = solver(matrix, 1, which=which, v0=np.ones(n), tol=1e-7, return_eigenvectors=False)
+    return float(values[0].real)
