@@ -42,6 +42,7 @@ def each(
     receive: Callable[[Any, Any], None],
     workers: int,
     executor: Any = None,
+    progress: bool = True,
 ) -> None:
     """Call `receive(job, result)` in this thread as each job ends, in any order.
 
@@ -55,7 +56,7 @@ def each(
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(workers))
         submit = _submitter(executor, work, stop, stack)
-        progress = stack.enter_context(_progress_bar(len(jobs)))
+        bar = stack.enter_context(_progress_bar(len(jobs), progress))
         waiting: Iterator[Any] = iter(jobs)
         try:
             while True:
@@ -68,10 +69,10 @@ def each(
                 try:
                     future = ended.get(timeout=0.2)
                 except queue.Empty:
-                    progress.update(0)
+                    bar.update(0)
                     continue
                 receive(pending.pop(future), future.result())
-                progress.update()
+                bar.update()
         finally:
             stop[0] = 1
             for future in pending:
@@ -98,9 +99,9 @@ def _work_elsewhere(pickled: bytes, job: Any) -> Any:
 _unpickled = lru_cache(maxsize=1)(pickle.loads)  # so that a process sets up a backbone once
 
 
-def _progress_bar(total: int) -> Any:
+def _progress_bar(total: int, wanted: bool) -> Any:
     """Appears after two seconds, unless SIQLIB_PROGRESS=0."""
     from tqdm.auto import tqdm
 
-    hidden = os.environ.get("SIQLIB_PROGRESS") == "0"
+    hidden = not wanted or os.environ.get("SIQLIB_PROGRESS") == "0"
     return tqdm(total=total, unit="job", delay=2, leave=False, miniters=0, disable=hidden)

@@ -10,7 +10,7 @@ the clocks belong to the pool's *seats*, with a few spare ones for newcomers: an
 tick does nothing, and the batch ends early if a pool outgrows its seats. Both are exact.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ _TICK = np.dtype(
 )
 _BATCH = 64
 _NOBODY = 2**32 - 1
-_u = np.uint64
+_u: Any = np.uint64  # unsigned indices spare numba its check for negative ones
 
 
 class Rules(NamedTuple):

@@ -1,0 +1,110 @@
+"""The master equation, written from the paper's wording and using none of siqlib's rates."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+from scipy import sparse, stats
+from scipy.sparse.linalg import expm_multiply
+
+ALPHA = 1e-4  # the chance that a correct simulator fails one comparison
+
+
+def solve(first, phases, times):
+    """The distribution at each time. `phases` holds (end, moves), where moves(state) yields
+    (next state, rate)."""
+    states, index = [first], {first: 0}
+    entries = [[] for _ in phases]
+    for i, state in enumerate(states):
+        for found, (_, moves) in zip(entries, phases, strict=True):
+            for target, rate in moves(state):
+                if rate > 0:
+                    if target not in index:
+                        index[target] = len(states)
+                        states.append(target)
+                    found += [(rate, index[target], i), (-rate, i, i)]
+    probability, now, result = np.eye(1, len(states))[0], 0, []
+    for time in times:
+        for (end, _), found in zip(phases, entries, strict=True):
+            if now < min(end, time):
+                rate, row, column = zip(*found, strict=True)
+                generator = sparse.csr_array((rate, (row, column)), shape=(len(states),) * 2)
+                probability = expm_multiply(generator * (min(end, time) - now), probability)
+                now = min(end, time)
+        result.append(dict(zip(states, probability, strict=True)))
+    return result
+
+
+def person_moves(p, graph, sigma=None):
+    """A state is one (health, vaccinated) pair per person, then each group's careful count."""
+
+    def picks(j, k, vaccinated):
+        own = [m for m in graph[j] if vaccinated[m] == vaccinated[j]] or list(graph[j])
+        return p.theta * (k in own) / len(own) + (1 - p.theta) / len(graph[j])
+
+    def moves(state):
+        people, careful = state
+        health, vaccinated = zip(*people, strict=True)
+        size = Counter(vaccinated)
+        prevalence = sum(h in "IQ" for h in health) / len(health)
+
+        def responsibility(k):
+            if careful:
+                return careful[vaccinated[k]] / size[vaccinated[k]]
+            return sigma[k] if sigma else p.sigma_v if vaccinated[k] else p.sigma_n
+
+        for j, (h, v) in enumerate(people):
+            severe, recovered = p.p_q * (1 - p.gamma_q * v), "R" if p.immunity else "S"
+            if h == "S":
+                contact = sum(
+                    (picks(j, k, vaccinated) + picks(k, j, vaccinated)) * (1 - responsibility(k))
+                    for k in graph[j]
+                    if health[k] == "I"
+                )
+                rate = contact * p.lam * (1 - p.eta) * (1 - p.gamma_t * v)
+                ways = {"E": rate} if p.latency else {"I": rate * (1 - severe), "Q": rate * severe}
+            elif h == "E":
+                ways = {"I": (1 - severe) / p.latency, "Q": severe / p.latency}
+            elif h == "R":
+                ways = {"S": 1 / p.immunity}
+            else:
+                ways = {recovered: p.beta, "Q": p.tau * (h == "I")}
+            ways = {(new, v): rate for new, rate in ways.items()}
+            if h == "S" and not v:
+                ways["S", True] = p.uptake + p.uptake_response * prevalence
+            for new, rate in ways.items():
+                yield ((*people[:j], new, *people[j + 1 :]), careful), rate
+        for v, count in enumerate(careful):
+            pairs = count * (size[v] - count) / size[v]
+            for change, rate in ((1, p.concern * prevalence), (-1, p.fatigue)):
+                yield (people, (*careful[:v], count + change, *careful[v + 1 :])), pairs * rate
+
+    return moves
+
+
+def tally(state):
+    """Head counts over (S, I, Q, E, R) × (vaccinated, unvaccinated)."""
+    return tuple(state[0].count((h, v)) for h in "SIQER" for v in (True, False))
+
+
+def tallies(result):
+    """The same for each run of a result at one time."""
+    columns = [result[h].values if h in result else 0 * result.S.values for h in "SIQER"]
+    return [tuple(row) for row in np.rint(np.hstack(columns) * result.n).astype(int).tolist()]
+
+
+def p_value(samples, distribution, summary=tally):
+    """Pearson's test of the whole distribution, with rare outcomes pooled."""
+    expected = defaultdict(float)
+    for state, probability in distribution.items():
+        expected[summary(state)] += probability * len(samples)
+    seen = Counter(samples)
+    if any(expected.get(outcome, 0) <= 0 for outcome in seen):
+        return 0.0
+    common = [outcome for outcome, count in expected.items() if count >= 20]
+    cells = np.array([(seen[outcome], expected[outcome]) for outcome in common])
+    rest = len(samples) - cells.sum(axis=0)
+    if rest[1] >= 5:
+        cells = np.vstack([cells, rest])
+    else:
+        cells[-1] += rest
+    return stats.chisquare(*cells.T).pvalue

@@ -1,0 +1,181 @@
+"""Executors, checkpoints, interrupts and saved results."""
+
+import json
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import siqlib as siq
+
+P = siq.COVID.replace(n=1000)
+OVER = {"tau": [0, 0.05, 0.1], "v": [0.3, 0.8]}
+GRAPH = siq.erdos_renyi(1000, 0.02, seed=1)
+STORED = Path(__file__).parent / "stored"
+
+
+def sweep(**options):
+    return siq.sweep(**{"p": P, "over": OVER, "runs": 20, "seed": 1, **options})
+
+
+def test_shape():
+    result = sweep()
+    assert result.I.dims == ("tau", "v", "run", "group")
+    assert result.group.values.tolist() == ["vaccinated", "unvaccinated"]
+    xr.testing.assert_allclose(result.prevalence, (result.I + result.Q).sum("group"))
+    assert siq.sweep(P, {"n": [100, "200"], "latency": [0, 2]}).E.shape == (2, 2, 1, 2)
+
+
+@pytest.mark.parametrize("backbone", [None, GRAPH])
+def test_any_executor_gives_the_serial_result(backbone):
+    serial = sweep(backbone=backbone, workers=1)
+    spawn = multiprocessing.get_context("spawn")
+    for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, spawn)):
+        with executor:
+            xr.testing.assert_identical(sweep(backbone=backbone, executor=executor), serial)
+            assert executor.submit(abs, -1).result() == 1  # still the caller's to use
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed", reason="Dask is an optional extra")
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+def test_dask_gives_the_serial_result_and_gets_the_backbone_once(client):
+    def count_arrivals():
+        restore, siq.arrivals = siq.Backbone.__setstate__, []
+        siq.Backbone.__setstate__ = lambda self, state: (siq.arrivals.append(1), restore(self, state))
+
+    client.run(count_arrivals)
+    xr.testing.assert_identical(sweep(backbone=GRAPH, executor=client), sweep(backbone=GRAPH))
+    assert list(client.run(lambda: len(siq.arrivals)).values()) == [1, 1]
+
+
+def test_losing_every_dask_worker_loses_nothing(client, tmp_path):
+    workers, done_at_kill = client.run(os.getpid).values(), []
+
+    def kill():
+        wait_for(lambda: parts(tmp_path))
+        for pid in workers:
+            os.kill(pid, signal.SIGKILL)
+        done_at_kill.append(len(parts(tmp_path)))
+
+    killer = threading.Thread(target=kill)
+    killer.start()
+    result = sweep(backbone=GRAPH, runs=400, executor=client, checkpoint=tmp_path)
+    killer.join()
+    assert done_at_kill[0] < len(parts(tmp_path))
+    xr.testing.assert_identical(result, sweep(backbone=GRAPH, runs=400))
+
+
+def parts(folder):
+    return sorted(folder.glob("runs-*.npz"))
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120  # only so that a failure does not hang
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def test_a_killed_sweep_resumes_to_the_identical_result(tmp_path):
+    script = f"""import siqlib as siq
+siq.sweep(siq.{P}, {OVER}, runs=4000, workers=1, checkpoint={str(tmp_path)!r})"""
+    for enough in (1, 10, 20):
+        with subprocess.Popen([sys.executable, "-c", script]) as process:
+            wait_for(lambda enough=enough: len(parts(tmp_path)) >= enough)
+            process.kill()
+    kept = {path: path.stat().st_ino for path in parts(tmp_path)}
+    resumed = sweep(runs=4000, seed=None, checkpoint=tmp_path)
+    assert len(kept) < len(parts(tmp_path))
+    assert all(path.stat().st_ino == inode for path, inode in kept.items())
+    xr.testing.assert_identical(resumed, sweep(runs=4000, seed=resumed.seed))
+
+
+@pytest.mark.parametrize(
+    ("other", "name"),
+    [
+        ({"p": P.replace(lam=0.3)}, "lam"),
+        ({"seed": 2}, "seed"),
+        ({"runs": 21}, "runs"),
+        ({"T": 100}, "T"),
+        ({"over": dict(reversed(OVER.items()))}, "over"),
+        ({"backbone": GRAPH}, "backbone"),
+        ({"start": siq.Start(0.5)}, "start"),
+        ({"changes": {5: {"eta": 1}}}, "changes"),
+        ({"responsibility": np.zeros(1000)}, "responsibility"),
+    ],
+)
+def test_a_checkpoint_from_other_settings_is_refused_by_name(tmp_path, other, name):
+    sweep(checkpoint=tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(ValueError, match=f"another sweep: {name} is"):
+        sweep(checkpoint=tmp_path, **other)
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+def test_damaged_and_newer_checkpoints(tmp_path):
+    whole = sweep(checkpoint=tmp_path)
+    parts(tmp_path)[0].write_bytes(parts(tmp_path)[0].read_bytes()[:100])
+    with pytest.warns(UserWarning, match="damaged"):
+        xr.testing.assert_identical(sweep(checkpoint=tmp_path), whole)
+    (tmp_path / "sweep.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(ValueError, match="Upgrade"):
+        sweep(checkpoint=tmp_path)
+
+
+def test_format_1_opens(tmp_path):
+    """tests/stored holds what format 1 wrote. Never regenerate it: add a folder per format."""
+    folder = shutil.copytree(STORED / "1" / "checkpoint", tmp_path / "checkpoint")
+    saved = xr.load_dataset(STORED / "1" / "sweep.nc")
+    resumed = siq.sweep(P, {"tau": [0, 0.05]}, runs=3, checkpoint=folder)
+    xr.testing.assert_equal(resumed, saved)
+    assert saved.format_version == 1 and len(parts(folder)) == 2
+
+
+def test_results_round_trip_through_netcdf_and_csv(tmp_path):
+    start, changes = siq.Start.nodes([1, 2]), {5: {"tau": 0.1}}
+    results = [
+        sweep(),
+        siq.sweep(P, {"n": [100, 200]}),
+        siq.simulate(P, backbone=GRAPH, start=start, changes=changes, seed=2**40),
+        siq.mean_field(P.replace(latency=1, concern=1)),
+        siq.endemic_equilibrium(P),
+    ]
+    for result in results:
+        result.to_netcdf(tmp_path / "result.nc", engine="scipy")
+        xr.testing.assert_identical(xr.load_dataset(tmp_path / "result.nc"), result)
+    results[0].to_dataframe().to_csv(tmp_path / "result.csv")
+    table = pd.read_csv(tmp_path / "result.csv")
+    assert list(table) == ["tau", "v", "run", "group", "S", "I", "Q", "prevalence"]
+    assert len(table) == 3 * 2 * 20 * 2
+
+
+@pytest.mark.parametrize("backbone", ["None", "siq.erdos_renyi(1000, 0.02)"])
+def test_endless_work_shows_progress_and_stops_on_an_interrupt(backbone):
+    script = f"""import signal, siqlib as siq
+signal.signal(signal.SIGINT, signal.default_int_handler)
+siq.simulate(siq.COVID.replace(tau=0), T=1e12, runs=100, backbone={backbone})"""
+    environment = {**os.environ, "SIQLIB_PROGRESS": "1"}
+    process = subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE, env=environment)
+    try:
+        assert b"0%|" in process.stderr.read(10)
+        process.send_signal(signal.SIGINT)
+        assert b"KeyboardInterrupt" in process.communicate(timeout=120)[1]
+    finally:
+        process.kill()
