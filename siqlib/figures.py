@@ -1,0 +1,95 @@
+"""Saving a figure with its numbers, and reading them back only while they are current."""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from siqlib import _checks, _collection, paper
+from siqlib._storage import read_record, write_atomically, write_record
+from siqlib.params import Params
+
+
+class Figure:
+    """One run of a figure's notebook.
+
+    With the default settings it saves into `out`. With any others it saves into a subfolder
+    named after them, so it cannot overwrite the paper's figure.
+
+    Attributes
+    ----------
+    comparable : whether the published points apply: the settings are the paper's, apart from
+        the seed and more runs.
+    """
+
+    def __init__(self, number: int, out: str, p: Params, **settings: Any) -> None:
+        self._number = number
+        self._settings = vars(p) | {k: _checks.number(k, value) for k, value in settings.items()}
+        changed = _changed(number, self._settings)
+        self._folder = Path(str(out)).expanduser()
+        if changed:
+            self._folder /= f"fig{number}-{_collection.checksum(json.dumps(changed))[:8]}"
+        harmless = {"seed", "runs"} if changed.get("runs", 10) >= 10 else {"seed"}
+        self.comparable = changed.keys() <= harmless
+        if not self.comparable:
+            listed = ", ".join(f"{name} = {value:g}" for name, value in changed.items())
+            print(f"These are not the paper's settings ({listed}), so nothing is compared with it.")
+
+    def save(self, figure: Any, tables: dict[str, Any], noise: dict[str, float] | None = None) -> None:
+        """Write the PNG, the PDF, a CSV for each table, and a record of their origin."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        stem = self._folder / f"fig{self._number}"
+        for suffix, unstamped in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
+            image = io.BytesIO()
+            figure.savefig(image, format=suffix, dpi=150, metadata=unstamped)
+            write_atomically(stem.with_suffix(f".{suffix}"), image.getvalue())
+        checksums = {}
+        for name, table in tables.items():
+            frame = table.to_dataframe() if hasattr(table, "to_dataframe") else table
+            text = frame.to_csv(float_format="%.8g", lineterminator="\n")
+            write_atomically(self._folder / f"{name}.csv", text.encode())
+            checksums[name] = _collection.checksum(text)
+        record = {"code": _code(self._number), "settings": self._settings, "tables": checksums}
+        noise = {name: round(float(value), 6) for name, value in (noise or {}).items()}
+        write_record(stem.with_suffix(".json"), {**record, "noise": noise})
+        print(f"Saved {stem.as_posix()}.png and .pdf, and {', '.join(f'{n}.csv' for n in tables)}")
+
+
+def load(number: int, folder: str = "") -> tuple[dict[str, xr.Dataset], dict[str, float]]:
+    """A figure's tables and sampling noise, from `folder` or else those that come with siqlib.
+
+    Raises ValueError if they are missing, edited, from other code or from other settings.
+    """
+    home = Path(str(folder)).expanduser() if folder else _collection.FIGURES
+
+    def refuse(reason: str) -> ValueError:
+        return ValueError(
+            f"Figure {number}'s numbers in {home} {reason}. Make them again with `make figures` "
+            f"or `siqlib run fig{number} --out FOLDER`"
+        )
+
+    if not (home / f"fig{number}.json").exists():
+        raise refuse("are missing")
+    record = read_record(home / f"fig{number}.json")
+    if record["code"] != _code(number):
+        raise refuse("are stale: the library or the notebook has changed since")
+    if changed := _changed(number, record["settings"]):
+        raise refuse(f"come from other settings, {changed}")
+    tables = {}
+    for name, checksum in record["tables"].items():
+        path = home / f"{name}.csv"
+        if not path.exists() or _collection.checksum(path.read_text("utf-8")) != checksum:
+            raise refuse(f"are not as they were written: {path.name} differs")
+        tables[name] = paper._read_panel(path)
+    return tables, record["noise"]
+
+
+def _changed(number: int, settings: dict[str, Any]) -> dict[str, Any]:
+    p, others = paper._FIGURES[number]
+    return {k: settings[k] for k, value in (vars(p) | others).items() if settings[k] != value}
+
+
+def _code(number: int) -> str:
+    return _collection.fingerprint(_collection.figure_notebook(number))
