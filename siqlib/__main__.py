@@ -1,0 +1,5 @@
+import sys
+
+from siqlib._cli import main
+
+sys.exit(main())

@@ -1,0 +1,51 @@
+"""Finding a notebook by number or name, and checking values against its `parameters` cell."""
+
+from pathlib import Path
+from typing import Any
+
+from papermill import inspect_notebook
+
+from siqlib import _checks, _collection, paper
+
+
+def find(name: str) -> Path:
+    """The notebook meant by "9", "09", "fig4", "09_fig4_prevalence", or the path of a copy."""
+    if name.endswith(".ipynb") and Path(name).is_file():
+        return Path(name).resolve()
+    known = {path.stem: path for path in _collection.notebooks()}
+    words = name.removesuffix(".ipynb").lower()
+    if words.isdigit():
+        found = [stem for stem in known if int(stem[:2]) == int(words)]
+    else:
+        found = [stem for stem in known if f"_{words}_" in f"_{stem}_"]
+    if len(found) > 1:
+        raise ValueError(f"{name!r} could be any of {', '.join(found)}")
+    if not found:
+        raise ValueError(_checks.unknown(name, [stem[3:] for stem in known], "notebook"))
+    return known[found[0]]
+
+
+def parameters(notebook: Path) -> dict[str, dict[str, str]]:
+    """Each parameter's `inferred_type_name`, `default` and `help`."""
+    return dict(inspect_notebook(escaped(notebook), {}))
+
+
+def escaped(path: Path) -> str:
+    """papermill would take a {word} in a path for a field to fill in."""
+    return str(path).replace("{", "{{").replace("}", "}}")
+
+
+def convert(name: str, text: str, kind: str) -> Any:
+    """The value to give a parameter of type `kind`, or a ValueError that says what is wrong."""
+    if name in _checks.RULES and kind in ("int", "float"):
+        return _checks.number(name, text)
+    if kind in ("int", "float"):
+        try:
+            return int(text) if kind == "int" else float(text)
+        except ValueError:
+            raise ValueError(f"{name} must be of type {kind}; got {text!r}") from None
+    if name == "backbone":
+        _checks.choice(name, text, paper.BACKBONES)
+    if name in ("edges", "people", "figures") and text and not Path(text).expanduser().exists():
+        raise ValueError(f"{name} must be an existing path; got {text!r}")
+    return text

@@ -1,0 +1,129 @@
+"""The `siqlib` command."""
+
+import argparse
+import itertools
+import math
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+from siqlib import __version__, _arguments, _checks, _collection, _parallel, _runner
+
+MAX_COMBINATIONS = 10_000
+
+
+def main(argv: list[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        return int(arguments.command(arguments))
+    except BrokenPipeError:  # as in `siqlib list | head`
+        return 0
+    except (ValueError, OSError) as error:
+        print(f"siqlib: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("siqlib: interrupted. What had finished is kept.", file=sys.stderr)
+        return 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="siqlib", description="Run siqlib's notebooks.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    which: Any = {"nargs": "*", "metavar": "NOTEBOOK", "help": "by number or name; all by default"}
+
+    listing = commands.add_parser("list", help="the notebooks, with their parameters and defaults")
+    listing.add_argument("notebooks", **which)
+    listing.set_defaults(command=_list)
+
+    run = commands.add_parser("run", help="execute notebooks with papermill")
+    run.add_argument("notebooks", **which)
+    repeatable: Any = {"action": "append", "default": []}
+    run.add_argument("-p", nargs=2, metavar=("NAME", "VALUE"), help="set a parameter", **repeatable)
+    run.add_argument("--grid", metavar="NAME=A,B,C", help="run every combination", **repeatable)
+    run.add_argument("--out", default="output", metavar="DIR", help="default: %(default)s")
+    run.add_argument("--workers", metavar="N", help="notebooks at a time; default: one per core")
+    run.set_defaults(command=_run)
+
+    copy = commands.add_parser("copy", help="make an editable copy of the notebooks")
+    copy.add_argument("folder", metavar="DIR")
+    copy.set_defaults(command=_copy)
+    return parser
+
+
+def _chosen(names: list[str]) -> list[Path]:
+    return list(dict.fromkeys(map(_arguments.find, names))) or _collection.notebooks()
+
+
+def _list(arguments: argparse.Namespace) -> int:
+    for notebook in _chosen(arguments.notebooks):
+        print(notebook.stem)
+        for name, about in _arguments.parameters(notebook).items():
+            declaration = f"{name}: {about['inferred_type_name']} = {about['default']}"
+            print(f"    {declaration:<34}{about['help']}")
+    return 0
+
+
+def _copy(arguments: argparse.Namespace) -> int:
+    folder = Path(arguments.folder).expanduser()
+    if taken := [path.name for path in _collection.notebooks() if (folder / path.name).exists()]:
+        raise ValueError(f"{folder} already has {taken[0]}; nothing was copied. Choose a new folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for notebook in _collection.notebooks():
+        shutil.copyfile(notebook, folder / notebook.name)
+    print(f"Copied {len(_collection.notebooks())} notebooks to {folder}. Start with 00_index.ipynb.")
+    return 0
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    out, workers = Path(arguments.out).expanduser(), _parallel.check(arguments.workers, None)
+    jobs = _plan(_chosen(arguments.notebooks), arguments.p, arguments.grid, out)
+    out.mkdir(parents=True, exist_ok=True)
+    waiting = [job for job in jobs if not (arguments.grid and job.target.exists())]
+    if len(waiting) < len(jobs):
+        print(f"Skipping {len(jobs) - len(waiting)} of {len(jobs)}: already done.")
+    failures = _runner.execute_all(waiting, workers)
+    if arguments.grid:
+        _runner.gather(jobs, failures, out / "results.csv")
+    print(f"Results are in {out / 'results.csv' if arguments.grid else out}")
+    for job, error in failures.items():
+        print(f"siqlib: {job} failed: {error}", file=sys.stderr)
+    return 1 if failures else 0
+
+
+def _plan(
+    notebooks: list[Path], fixed: list[list[str]], grids: list[str], out: Path
+) -> list[_runner.Job]:
+    """Every job, fully checked. A parameter goes to those of the notebooks that have it."""
+    texts = {name: [text] for name, text in fixed}
+    varied = [grid.partition("=")[0].strip() for grid in grids]
+    for name, grid in zip(varied, grids, strict=True):
+        texts[name] = [text.strip() for text in grid.partition("=")[2].split(",")]
+        if not all(texts[name]):
+            raise ValueError(f"--grid must look like tau=0,0.05,0.1; got {grid!r}")
+    names = [name for name, _ in fixed] + varied
+    if twice := [name for name in texts if names.count(name) > 1]:
+        raise ValueError(f"{twice[0]} is set more than once")
+    if "out" in texts:
+        raise ValueError("Set the output folder with --out")
+    if (size := math.prod(map(len, texts.values()))) > MAX_COMBINATIONS:
+        raise ValueError(f"--grid has {size:,} combinations; the limit is {MAX_COMBINATIONS:,}")
+
+    declared = {notebook: _arguments.parameters(notebook) for notebook in notebooks}
+    for name in texts:
+        _checks.choice("parameter", name, dict.fromkeys(itertools.chain(*declared.values())))
+    jobs = []
+    for notebook, own in declared.items():
+        axes = {
+            name: dict.fromkeys(_arguments.convert(name, t, own[name]["inferred_type_name"]) for t in texts[name])
+            for name in texts
+            if name in own
+        }
+        for combination in itertools.product(*axes.values()):
+            values = dict(zip(axes, combination, strict=True))
+            in_name = [name for name in varied if name in own]
+            folder = _runner.grid_folder(out, notebook, values, in_name) if grids else out
+            jobs.append(_runner.Job(notebook, values, folder, "out" in own))
+            _runner.refuse_to_overwrite(jobs[-1])
+    return jobs

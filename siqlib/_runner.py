@@ -1,0 +1,117 @@
+"""Executing notebooks with papermill, several at a time, and gathering what they report."""
+
+import csv
+import io
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from siqlib import _collection, _parallel
+from siqlib._arguments import escaped
+from siqlib._storage import write_atomically
+
+# Values reach papermill as JSON, because its command line would guess their types.
+_EXECUTE = """
+import json, sys, papermill
+job = json.load(sys.stdin)
+try:
+    papermill.execute_notebook(*job, progress_bar=False, request_save_on_cell_execute=False)
+except papermill.PapermillExecutionError as error:
+    sys.exit(f"{error.ename}: {error.evalue}")
+"""
+
+
+class Job(NamedTuple):
+    source: Path
+    values: dict[str, Any]  # the parameters that the user set
+    folder: Path
+    takes_out: bool
+
+    @property
+    def target(self) -> Path:
+        return self.folder / self.source.name
+
+    def __str__(self) -> str:
+        return " ".join([self.source.stem, *(f"{k}={value}" for k, value in self.values.items())])
+
+
+def grid_folder(out: Path, source: Path, values: dict[str, Any], varied: list[str]) -> Path:
+    """A readable name that stays inside `out`, and changes with anything that affects the result."""
+    files = [Path(v).expanduser() for v in values.values() if isinstance(v, str) and len(v) < 250]
+    stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
+    identity = json.dumps([values, stamps, _collection.fingerprint(source)], sort_keys=True)
+    readable = re.sub(r"[^\w.=-]", "_", "_".join(f"{k}={values[k]}" for k in varied), flags=re.ASCII)
+    return out / source.stem / f"{readable[:80]}-{_collection.checksum(identity)[:8]}"
+
+
+def refuse_to_overwrite(job: Job) -> None:
+    """Only an earlier run's result may be replaced: anything else could be someone's work."""
+    if job.target.exists() and (
+        job.target.samefile(job.source) or b".unfinished.ipynb" not in job.target.read_bytes()
+    ):  # papermill notes in each result where it wrote it
+        raise ValueError(f"{job.target} exists, and is not the result of a run. Choose another --out")
+
+
+def execute_all(jobs: list[Job], workers: int) -> dict[str, str]:
+    """Returns the error of each job that failed."""
+    failures = {}
+
+    def receive(job: Job, error: str | None) -> None:
+        print(f"{'FAILED' if error else 'done':<8}{job}", flush=True)
+        if error:
+            failures[str(job)] = error
+
+    _parallel.each(_execute, jobs, receive, workers, progress=False)
+    return failures
+
+
+def _execute(job: Job, stop: np.ndarray) -> str | None:
+    job.folder.mkdir(parents=True, exist_ok=True)
+    unfinished = job.target.with_suffix(".unfinished.ipynb")  # so that the real name means done
+    values = {**job.values, "out": str(job.folder)} if job.takes_out else job.values
+    request = json.dumps([escaped(job.source), escaped(unfinished), values]).encode()
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen([sys.executable, "-c", _EXECUTE], stdin=subprocess.PIPE, stderr=log)
+        assert process.stdin
+        process.stdin.write(request)
+        process.stdin.close()
+        while process.poll() is None:
+            time.sleep(0.02)
+            if stop[0]:
+                process.terminate()
+        if process.returncode == 0:
+            unfinished.replace(job.target)
+            return None
+        log.seek(0)
+        lines = log.read().decode(errors="replace").strip().splitlines() or ["it was stopped"]
+        return f"{lines[-1]} (see {unfinished})"
+
+
+def gather(jobs: list[Job], failures: dict[str, str], path: Path) -> None:
+    """One row for each job: its parameters, then the numbers that its notebook reported."""
+    rows = []
+    for job in jobs:
+        row = {"notebook": job.source.stem, **job.values, "error": failures.get(str(job), "")}
+        if not row["error"]:
+            for cell in json.loads(job.target.read_bytes())["cells"]:
+                for output in cell.get("outputs", []):
+                    row |= output.get("metadata", {}).get("siqlib", {})
+        rows.append({name: _as_text(value) for name, value in row.items()})
+    columns = list(dict.fromkeys(name for row in rows for name in row if name != "error"))
+    text = io.StringIO()
+    table = csv.DictWriter(text, [*columns, "error"])
+    table.writeheader()
+    table.writerows(rows)
+    write_atomically(path, text.getvalue().encode())
+
+
+def _as_text(value: Any) -> Any:
+    """Keep a spreadsheet from taking text for a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
