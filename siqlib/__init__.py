@@ -8,6 +8,7 @@ from siqlib.estimators import estimate_threshold
 from siqlib.ode import mean_field
 from siqlib.params import COVID, Params
 from siqlib.random_graphs import barabasi_albert, erdos_renyi
+from siqlib.reading import read_backbone
 from siqlib.simulation import simulate
 from siqlib.start import Start
 from siqlib.sweeps import sweep, tabulate
@@ -26,6 +27,7 @@ __all__ = [
     "least_sufficient",
     "mean_field",
     "outbreak_probability",
+    "read_backbone",
     "reproduction_number",
     "simulate",
     "sweep",
