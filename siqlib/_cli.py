@@ -68,11 +68,15 @@ def _list(arguments: argparse.Namespace) -> int:
 def _copy(arguments: argparse.Namespace) -> int:
     folder = Path(arguments.folder).expanduser()
     if taken := [path.name for path in _collection.notebooks() if (folder / path.name).exists()]:
-        raise ValueError(f"{folder} already has {taken[0]}; nothing was copied. Choose a new folder")
+        raise ValueError(
+            f"{folder} already has {taken[0]}; nothing was copied. Choose a new folder"
+        )
     folder.mkdir(parents=True, exist_ok=True)
     for notebook in _collection.notebooks():
         shutil.copyfile(notebook, folder / notebook.name)
-    print(f"Copied {len(_collection.notebooks())} notebooks to {folder}. Start with 00_index.ipynb.")
+    print(
+        f"Copied {len(_collection.notebooks())} notebooks to {folder}. Start with 00_index.ipynb."
+    )
     return 0
 
 
@@ -116,7 +120,9 @@ def _plan(
     jobs = []
     for notebook, own in declared.items():
         axes = {
-            name: dict.fromkeys(_arguments.convert(name, t, own[name]["inferred_type_name"]) for t in texts[name])
+            name: dict.fromkeys(
+                _arguments.convert(name, t, own[name]["inferred_type_name"]) for t in texts[name]
+            )
             for name in texts
             if name in own
         }

@@ -10,7 +10,9 @@ if (_PACKAGE / "notebooks").is_dir():  # installed from a wheel
 else:
     NOTEBOOKS, FIGURES = _PACKAGE.parent / "notebooks", _PACKAGE.parent / "figures"
 
-_COMPUTES_NO_NUMBER = {"plots.py", "widgets.py", "_cli.py", "_runner.py", "_arguments.py"}
+# No figure's numbers depend on these modules.
+_BYSTANDERS = {"plots", "widgets", "symbolic", "_cli", "_runner", "_arguments"}
+_BYSTANDERS |= {"reading", "_text_table", "_table_roles"}
 
 
 def notebooks() -> list[Path]:
@@ -26,7 +28,7 @@ def fingerprint(notebook: Path) -> str:
     cells = json.loads(notebook.read_bytes())["cells"]
     texts = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
     modules = [*sorted(_PACKAGE.glob("*.py")), *sorted(_PACKAGE.glob("_kernels/*.py"))]
-    texts += [path.read_text("utf-8") for path in modules if path.name not in _COMPUTES_NO_NUMBER]
+    texts += [path.read_text("utf-8") for path in modules if path.stem not in _BYSTANDERS]
     return checksum("".join(texts))
 
 

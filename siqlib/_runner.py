@@ -43,11 +43,13 @@ class Job(NamedTuple):
 
 
 def grid_folder(out: Path, source: Path, values: dict[str, Any], varied: list[str]) -> Path:
-    """A readable name that stays inside `out`, and changes with anything that affects the result."""
+    """A readable name inside `out`, which changes with anything that affects the result."""
     files = [Path(v).expanduser() for v in values.values() if isinstance(v, str) and len(v) < 250]
     stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
     identity = json.dumps([values, stamps, _collection.fingerprint(source)], sort_keys=True)
-    readable = re.sub(r"[^\w.=-]", "_", "_".join(f"{k}={values[k]}" for k in varied), flags=re.ASCII)
+    readable = re.sub(
+        r"[^\w.=-]", "_", "_".join(f"{k}={values[k]}" for k in varied), flags=re.ASCII
+    )
     return out / source.stem / f"{readable[:80]}-{_collection.checksum(identity)[:8]}"
 
 
@@ -56,7 +58,9 @@ def refuse_to_overwrite(job: Job) -> None:
     if job.target.exists() and (
         job.target.samefile(job.source) or b".unfinished.ipynb" not in job.target.read_bytes()
     ):  # papermill notes in each result where it wrote it
-        raise ValueError(f"{job.target} exists, and is not the result of a run. Choose another --out")
+        raise ValueError(
+            f"{job.target} exists, and is not the result of a run. Choose another --out"
+        )
 
 
 def execute_all(jobs: list[Job], workers: int) -> dict[str, str]:
@@ -78,7 +82,9 @@ def _execute(job: Job, stop: np.ndarray) -> str | None:
     values = {**job.values, "out": str(job.folder)} if job.takes_out else job.values
     request = json.dumps([escaped(job.source), escaped(unfinished), values]).encode()
     with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen([sys.executable, "-c", _EXECUTE], stdin=subprocess.PIPE, stderr=log)
+        process = subprocess.Popen(
+            [sys.executable, "-c", _EXECUTE], stdin=subprocess.PIPE, stderr=log
+        )
         assert process.stdin
         process.stdin.write(request)
         process.stdin.close()

@@ -17,7 +17,7 @@ from siqlib.start import Start
 _FINE_POINTS = 12
 # Each stage of the growth method: its window in infectious periods, and its share of the runs.
 _STAGES = ((0, 1, 0.05), (1, 3, 0.05), (3, 6, 0.1), (6, 12, 0.8))
-_Z_95 = 1.959964
+_JACKKNIFE, _T_95 = 40, 2.023  # parts, and Student's t for 39 degrees of freedom
 
 
 class Estimate(float):
@@ -45,6 +45,7 @@ def estimate_threshold(
     method : ``"appendix_c"`` finds the τ at which the first cases die out by `T` half of the
         time, which is below τ̄ and never negative. ``"growth"`` finds the τ at which the mean
         number of cases stops growing, and returns a float with an ``interval`` attribute.
+        Without a backbone it takes n to be very large, as Theorem 1 does.
     runs : for Appendix C, per testing rate (10); for growth, in all (10,000).
     start : by default 5 cases in each group for Appendix C, and 1 for growth.
     T, step : Appendix C's horizon (200) and coarse step (0.04).
@@ -82,7 +83,10 @@ def _appendix_c(
     def eradicated(taus: Sequence[float]) -> np.ndarray:
         jobs = [Block(i, {"tau": tau}, 0, runs) for i, tau in enumerate(taus)]
         return np.array(
-            [(run == 0).sum() for run in _carriers(scenario, [T], jobs, workers, enough)]
+            [
+                (~shares.any(axis=(1, 2))).sum()
+                for shares in _carriers(scenario, [T], jobs, workers, enough)
+            ]
         )
 
     steps = math.ceil(_high_rate(scenario.p) / step)
@@ -100,21 +104,34 @@ def _appendix_c(
 
 def _growth(scenario: Scenario, runs: int, workers: int) -> Estimate:
     """While cases are few, their mean grows at rate τ̄ - τ. So measure the rate, add it to τ,
-    and repeat there with a later window, in which the mix of cases has settled."""
+    and repeat there with a later window, by which the cases have found the hubs."""
+    if scenario.backbone is None:  # n costs nothing, and this way no outbreak runs short of people
+        scenario = scenario.at(n=_checks.RULES["n"].high)
     estimate, error = _high_rate(scenario.p), math.inf
     for early, late, share in _STAGES:
-        tau, count = max(estimate, 0), round(share * runs)
+        tau, count = max(estimate, 0), max(round(share * runs), 500)
         times = np.array([early, late]) / (scenario.p.beta + tau)
         jobs = [Block(0, {"tau": tau}, i, min(i + 2000, count)) for i in range(0, count, 2000)]
-        before, after = np.concatenate(_carriers(scenario, times, jobs, workers)).T
-        if np.count_nonzero(after) < 10:  # it dies out fast even untested: keep the last stage
+        cases = np.concatenate(_carriers(scenario, times, jobs, workers))
+        if cases[:, 1].any(axis=1).sum() < 10:  # it dies out fast untested: keep the last stage
             break
-        span = times[1] - times[0]
-        estimate = tau + math.log(after.mean() / before.mean()) / span
-        error = np.std(after / after.mean() - before / before.mean(), ddof=1) / count**0.5 / span
+        growth, spread = _log_growth(cases[:, 0], cases[:, 1])
+        estimate, error = tau + growth / np.ptp(times), spread / np.ptp(times)
     result = Estimate(estimate)
-    result.interval = float(estimate - _Z_95 * error), float(estimate + _Z_95 * error)
+    result.interval = float(estimate - _T_95 * error), float(estimate + _T_95 * error)
     return result
+
+
+def _log_growth(before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
+    """Fit after ≈ before @ M over (run, group). Returns the logarithm of M's leading eigenvalue,
+    which does not depend on the mix of groups at the start, and its jackknife error."""
+    mix = before / np.maximum(before.sum(axis=1, keepdims=True), 1e-300)  # weighs cases equally
+    parts = np.array_split(np.arange(len(mix)), _JACKKNIFE)
+    sums = np.array([[mix[i].T @ before[i], mix[i].T @ after[i]] for i in parts])
+    samples = np.array([sums.sum(axis=0), *(sums.sum(axis=0) - sums)])  # all, then all but one
+    M = np.linalg.pinv(samples[:, 0], rtol=1e-9) @ samples[:, 1]
+    whole, *others = np.log(np.linalg.eigvals(M).real.max(axis=1))
+    return float(whole), float(np.std(others)) * (_JACKKNIFE - 1) ** 0.5
 
 
 def _carriers(
@@ -124,11 +141,11 @@ def _carriers(
     workers: int,
     enough: float = math.inf,
 ) -> list[np.ndarray]:
-    """For each job, the share who are infectious or about to be, over (run, time)."""
+    """For each job, the share who are infectious or about to be, over (run, time, group)."""
     found = {}
 
     def receive(job: Block, shares: np.ndarray) -> None:
-        found[job.point, job.first] = shares.sum(axis=(2, 3))
+        found[job.point, job.first] = shares.sum(axis=2)
 
     work = partial(run_block, scenario, np.array(times, float), [I, E], enough=enough)
     _parallel.each(work, jobs, receive, workers)

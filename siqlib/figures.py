@@ -37,7 +37,9 @@ class Figure:
             listed = ", ".join(f"{name} = {value:g}" for name, value in changed.items())
             print(f"These are not the paper's settings ({listed}), so nothing is compared with it.")
 
-    def save(self, figure: Any, tables: dict[str, Any], noise: dict[str, float] | None = None) -> None:
+    def save(
+        self, figure: Any, tables: dict[str, Any], noise: dict[str, float] | None = None
+    ) -> None:
         """Write the PNG, the PDF, a CSV for each table, and a record of their origin."""
         self._folder.mkdir(parents=True, exist_ok=True)
         stem = self._folder / f"fig{self._number}"

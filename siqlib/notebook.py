@@ -40,7 +40,11 @@ def report(**numbers: Any) -> None:
 
 def table(rows: list[dict[str, Any]]) -> None:
     """Show rows as a Markdown table, with nothing hidden and long text wrapped."""
-    cells = [rows[0], ["---"] * len(rows[0]), *([_short(_plain(v)) for v in r.values()] for r in rows)]
+    cells = [
+        rows[0],
+        ["---"] * len(rows[0]),
+        *([_short(_plain(v)) for v in r.values()] for r in rows),
+    ]
     text = "\n".join(f"| {' | '.join(line)} |" for line in cells)
     display({"text/markdown": text, "text/plain": text}, raw=True)
 
@@ -58,7 +62,9 @@ def check_noise(z: Any, claim: str, df: float = np.inf) -> None:
     `df` is the number of samples less one, where few samples gave the standard errors.
     """
     largest, limit = np.abs(np.asarray(z)).max(), noise_limit(np.size(z), df)
-    check(largest <= limit, f"{claim} (largest gap {largest:.1f} standard errors, limit {limit:.1f})")
+    check(
+        largest <= limit, f"{claim} (largest gap {largest:.1f} standard errors, limit {limit:.1f})"
+    )
 
 
 def noise_limit(comparisons: int, df: float = np.inf) -> float:

@@ -26,8 +26,17 @@ _LABELS = {
     "threshold": "threshold testing rate",
     "eradication": "probability of eradication",
 }
+_SERIES = [
+    "#332288",
+    "#44AA99",
+    "#AA4499",
+    "#999933",
+    "#666666",
+    "#CC6677",
+    "#117733",
+]  # Paul Tol's
 _STYLE: Any = {
-    "axes.prop_cycle": cycler(color=["#332288", "#44AA99", "#AA4499", "#999933", "#666666"]),
+    "axes.prop_cycle": cycler(color=_SERIES),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": "medium",
@@ -115,6 +124,14 @@ def heatmap(ax: Axes, table: xr.DataArray, colorbar: str | None = None, **style:
     return mesh
 
 
+def signed_map(ax: Axes, table: xr.DataArray, colorbar: str) -> None:
+    """A map that is red above zero and blue below, with a line between."""
+    top = float(abs(table).max()) or 1
+    heatmap(ax, table, colorbar, cmap="RdBu_r", vmin=-top, vmax=top, shading="gouraud")
+    if table.min() < 0 < table.max():
+        ax.contour(*(table[dim].values for dim in table.dims), table.values.T, [0], colors="k")
+
+
 def compared_maps(
     ours: Tables, published: Tables | None = None, titles: Mapping[str, str] | None = None
 ) -> Any:
@@ -128,7 +145,9 @@ def compared_maps(
         rows["paper"] = published
         rows["siqlib − paper"] = {key: ours[key] - published[key] for key in ours}
     size = (3.1 * len(ours) + 1, 2.9 * len(rows))
-    figure, axes = plt.subplots(len(rows), len(ours), figsize=size, squeeze=False, layout="constrained")
+    figure, axes = plt.subplots(
+        len(rows), len(ours), figsize=size, squeeze=False, layout="constrained"
+    )
     for quantity in dict.fromkeys(table.name for table in ours.values()):
         columns = {i: key for i, key in enumerate(ours) if ours[key].name == quantity}
         for row, (source, tables) in enumerate(rows.items()):
@@ -151,13 +170,17 @@ def compared_curves(
     use_style()
     heights = [3, 1.2] if published else [3]
     layout: Any = {"height_ratios": heights, "sharex": True, "layout": "constrained"}
-    figure, axes = plt.subplots(len(heights), len(ours), figsize=(10, 1.25 * sum(heights)), squeeze=False, **layout)
+    figure, axes = plt.subplots(
+        len(heights), len(ours), figsize=(10, 1.25 * sum(heights)), squeeze=False, **layout
+    )
     for column, (key, table) in zip(axes.T, ours.items(), strict=True):
         for i, kind in enumerate(table.backbone.values):
             line, color = table.sel(backbone=kind), f"C{i}"
             bars = errors[key].sel(backbone=kind).values if key in errors else None
             name = kind if len(kind) > 2 else kind.upper()
-            column[0].errorbar(line.tau.values, line.values, bars, color=color, elinewidth=0.8, label=name)
+            column[0].errorbar(
+                line.tau.values, line.values, bars, color=color, elinewidth=0.8, label=name
+            )
             if published:
                 dots = published[key].sel(backbone=kind)
                 curve(column[0], dots, color=color, ls="", marker="o", mfc="none", ms=5)
@@ -185,10 +208,21 @@ def transition_diagram(ax: Axes, rates: Mapping[str, str]) -> None:
         ends = np.array([[a, 0], [b, 0]], float)
         towards_bend = np.array([(a + b) / 2, 2 * rise]) - ends
         ends += 0.47 * towards_bend / np.linalg.norm(towards_bend, axis=1, keepdims=True)
-        arrow = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={bend}", "color": "0.25", "lw": 1.5}
+        arrow = {
+            "arrowstyle": "-|>",
+            "connectionstyle": f"arc3,rad={bend}",
+            "color": "0.25",
+            "lw": 1.5,
+        }
         ax.annotate("", tuple(ends[1]), tuple(ends[0]), arrowprops=arrow)
         inside = abs(b - a) == 3 and rise != 0
-        ax.text((a + b) / 2 + 0.35 * inside, rise + (0.28 if rise >= 0 else -0.3), text, ha="center", va="center")
+        ax.text(
+            (a + b) / 2 + 0.35 * inside,
+            rise + (0.28 if rise >= 0 else -0.3),
+            text,
+            ha="center",
+            va="center",
+        )
     ax.set(xlim=(-0.7, 6.7), ylim=(-2, 2), aspect="equal")
     ax.axis("off")
 
@@ -201,8 +235,8 @@ def network(ax: Axes, graph: Any, vaccinated: Sequence[Any], positions: Any = No
     nx.draw_networkx_edges(graph, positions, ax=ax, edge_color="0.45", alpha=0.4, width=0.7)
     chosen, size = set(vaccinated), min(60, 6000 / len(graph))
     for group, is_in in (("vaccinated", True), ("unvaccinated", False)):
-        xy = np.reshape([positions[j] for j in graph if (j in chosen) == is_in], (-1, 2))
-        ax.scatter(*xy.T, s=size, color=COLORS[group], label=group, zorder=3, ec="white", lw=0.4)
+        x, y = np.reshape([positions[j] for j in graph if (j in chosen) == is_in], (-1, 2)).T
+        ax.scatter(x, y, s=size, color=COLORS[group], label=group, zorder=3, ec="white", lw=0.4)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2)
     ax.set_aspect("equal")
     ax.axis("off")

@@ -2,6 +2,7 @@
 
 import html
 import io
+import shlex
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import ipywidgets
 from matplotlib.figure import Figure
 
 from siqlib import _checks, plots
-from siqlib.params import NAMES, Params
+from siqlib.params import COVID, NAMES, Params
 
 # (lowest, highest, step). Any other fraction runs from 0 to 1.
 _RANGES: dict[str, tuple[float, float, float]] = {
@@ -47,6 +48,33 @@ def explore(
     return _Panel(view, p, names, presets or {}, extras)
 
 
+def verdict(tau: float, threshold: float, bound: bool = False) -> str:
+    """The testing rate against the threshold, in plain words. A `bound` only promises safety."""
+    name = (
+        f"The {'safe testing rate on this backbone' if bound else 'threshold'} is {threshold:.4f}"
+    )
+    if threshold < 0:
+        return f"{name}: outbreaks die out without any testing."
+    if tau > threshold:
+        return f"{name}, and τ = {tau:g} is above it: outbreaks die out."
+    fate = "eradication is not assured" if bound else "an outbreak can grow and stay"
+    return f"{name}, and τ = {tau:g} is not above it: {fate}."
+
+
+def commands(p: Params, *, T: float, runs: int, seed: int, backbone: str) -> tuple[str, str]:
+    """The Python and the papermill command that repeat a view of the explorer."""
+    graph = "" if backbone == "none" else f", backbone=paper.backbone({backbone!r}, p.n, {seed})"
+    imports = "import siqlib as siq" + ("\nfrom siqlib import paper" if graph else "")
+    values = {name: value for name, value in vars(p).items() if value or getattr(COVID, name)}
+    values |= {"T": T, "runs": runs, "seed": seed, "backbone": backbone}
+    flags = " ".join(f"-p {name} {shlex.quote(str(value))}" for name, value in values.items())
+    call = f"siq.simulate(p, T={T:g}, runs={runs}, seed={seed}{graph})"
+    return (
+        f"{imports}\np = siq.{p}\nresult = {call}",
+        f"# in the folder of the notebooks\npapermill 21_scenario.ipynb my_scenario.ipynb {flags}",
+    )
+
+
 class _Panel(ipywidgets.VBox):
     """Replaces the bytes of a single image, so that figures cannot pile up."""
 
@@ -81,7 +109,7 @@ class _Panel(ipywidgets.VBox):
         self._redraw()
 
     def __repr__(self) -> str:
-        return f"Sliders for {', '.join(self.controls)}: run this notebook in JupyterLab to use them."
+        return "Sliders appear here when you run the notebook in JupyterLab."
 
     def _jump(self, button: ipywidgets.Button) -> None:
         preset = self._presets.get(button.description)
@@ -106,7 +134,9 @@ class _Panel(ipywidgets.VBox):
         figure.savefig(image, format="png", pil_kwargs={"compress_level": 1})
         caption, *code = map(html.escape, [told] if isinstance(told, str) else told)
         style = "white-space: pre-wrap; line-height: 1.4; padding: 8px; background: #8881"
-        self.caption.value = f"<p>{caption}</p>" + "".join(f'<pre style="{style}">{c}</pre>' for c in code)
+        self.caption.value = f"<p>{caption}</p>" + "".join(
+            f'<pre style="{style}">{c}</pre>' for c in code
+        )
         self.picture.value = image.getvalue()
 
 

@@ -60,7 +60,10 @@ def ways(names):
 
 @pytest.mark.parametrize(("name", "on_backbone"), ways(CASES))
 def test_kernels_and_literal_simulator(name, on_backbone):
-    distributions, arguments = exact([(np.inf, P)], CASES[name]), setting(P, CASES[name], on_backbone)
+    distributions, arguments = (
+        exact([(np.inf, P)], CASES[name]),
+        setting(P, CASES[name], on_backbone),
+    )
     assert worst_p_value(distributions, **arguments) > ALPHA
     runs = (literal.run(T=TIMES[-1], seed=seed, **arguments) for seed in range(6000))
     samples = [tally([list(zip(run.last, run.vaccinated, strict=True))]) for run in runs]
@@ -94,7 +97,9 @@ def test_changes_at_given_times(on_backbone):
     changes = {0.7: lockdown, 1.2: {"eta": 0, "sigma_n": 0.5}}
     later = P.replace(**lockdown)
     phases = [(0.7, P), (1.2, later), (np.inf, later.replace(eta=0, sigma_n=0.5))]
-    assert worst_p_value(exact(phases, case), **setting(P, case, on_backbone), changes=changes) > ALPHA
+    assert (
+        worst_p_value(exact(phases, case), **setting(P, case, on_backbone), changes=changes) > ALPHA
+    )
 
 
 def test_personal_responsibility_on_a_backbone():
@@ -155,7 +160,10 @@ def test_the_two_kernels_agree_on_a_large_complete_graph(options):
     p, complete = P.replace(n=400, **options), siq.Backbone(nx.complete_graph(400))
     arguments = {"times": [3, 10], "runs": 10_000, "start": siq.Start(0.2, 0.1)}
     arguments["changes"] = {5: {"tau": 0.6}}
-    a, b = siq.simulate(p, seed=1, **arguments), siq.simulate(p, backbone=complete, seed=2, **arguments)
+    a, b = (
+        siq.simulate(p, seed=1, **arguments),
+        siq.simulate(p, backbone=complete, seed=2, **arguments),
+    )
     for state in "IQ":
         assert stats.ttest_ind(a[state], b[state]).pvalue.min() > ALPHA
     assert stats.ks_2samp(a.prevalence[:, -1], b.prevalence[:, -1]).pvalue > ALPHA

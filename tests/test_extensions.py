@@ -40,7 +40,10 @@ def test_the_limit_on_a_backbone(name):
 
 def test_everything_at_once_follows_the_ode_at_large_n():
     p = P.replace(n=10**6, v=0, latency=2, immunity=20)
-    arguments = {"times": [15, 40], "changes": {10: {"uptake": 0.02, "uptake_response": 0.1}, 25: {"eta": 0.5}}}
+    arguments = {
+        "times": [15, 40],
+        "changes": {10: {"uptake": 0.02, "uptake_response": 0.1}, 25: {"eta": 0.5}},
+    }
     runs, expected = siq.simulate(p, runs=16, seed=1, **arguments), siq.mean_field(p, **arguments)
     for state in "SEIQR":
         assert stats.ttest_1samp(runs[state], expected[state].values[None]).pvalue.min() > 1e-4
@@ -57,7 +60,9 @@ def test_the_mean_field_on_a_backbone_takes_the_extensions():
     arguments = {"times": [30, 60], "changes": {20: {"tau": 0, "theta": 0.9}}}
     expected = siq.mean_field(p, **arguments).R
     # The two differ by the -1 terms: one person in the smaller group of 80.
-    np.testing.assert_allclose(siq.mean_field(p, backbone=complete, **arguments).R, expected, rtol=1 / 80)
+    np.testing.assert_allclose(
+        siq.mean_field(p, backbone=complete, **arguments).R, expected, rtol=1 / 80
+    )
 
 
 def test_responsibility_by_label_and_in_the_threshold():

@@ -45,7 +45,8 @@ def test_what_papermill_and_numpy_deliver():
 
 
 @pytest.mark.parametrize(
-    ("typed", "meant"), [("thetta", "'theta'"), ("lambda", "'lam'"), ("sigma", "'sigma_v' or 'sigma_n'")]
+    ("typed", "meant"),
+    [("thetta", "'theta'"), ("lambda", "'lam'"), ("sigma", "'sigma_v' or 'sigma_n'")],
 )
 def test_the_nearest_name_is_suggested(typed, meant):
     for call in (
@@ -131,7 +132,10 @@ KNOWN = siq.Backbone(nx.path_graph(4), [0])
         (lambda: siq.Start.cases(-1), "vaccinated must be a whole"),
         (lambda: siq.simulate(P, start=siq.Start.cases(0, 400)), "400 unvaccinated cases"),
         (lambda: siq.simulate(P, start=siq.Start.nodes([0])), "needs a backbone"),
-        (lambda: siq.simulate(P, backbone=TEXT_LABELS, start=siq.Start.nodes([0])), "int.*'0'.*str"),
+        (
+            lambda: siq.simulate(P, backbone=TEXT_LABELS, start=siq.Start.nodes([0])),
+            "int.*'0'.*str",
+        ),
         (lambda: siq.simulate(P, backbone=nx.path_graph(3)), r"siqlib\.Backbone\("),
         (lambda: siq.simulate(P, T=0), "T must be"),
         (lambda: siq.simulate(P, runs=0), "runs must be"),
@@ -170,7 +174,10 @@ def test_labels_of_any_kind_are_kept():
     again = siq.Backbone(backbone.to_networkx())
     assert (list(again.labels), again.vaccinated, again.links) == (labels, ((1, 2), "7"), 3)
     first = siq.simulate(P, backbone=backbone, start=siq.Start.nodes([(1, 2)], [7]), times=[0])
-    assert (first.I.values.ravel().tolist(), first.Q.values.ravel().tolist()) == ([0.25, 0], [0, 0.25])
+    assert (first.I.values.ravel().tolist(), first.Q.values.ravel().tolist()) == (
+        [0.25, 0],
+        [0, 0.25],
+    )
     assert (first.n, first.v) == (4, 0.5)
 
 
@@ -220,7 +227,9 @@ def test_barabasi_albert_matches_networkx():
     ours = [siq.barabasi_albert(100, 3, seed).to_networkx() for seed in range(300)]
     theirs = [nx.barabasi_albert_graph(100, 3, seed) for seed in range(300)]
     assert {graph.size() for graph in ours} == {graph.size() for graph in theirs}
-    degrees = ([[graph.degree[j] for j in (0, 1, 5, 50)] for graph in graphs] for graphs in (ours, theirs))
+    degrees = (
+        [[graph.degree[j] for j in (0, 1, 5, 50)] for graph in graphs] for graphs in (ours, theirs)
+    )
     assert stats.ttest_ind(*degrees).pvalue.min() > 1e-4
 
 

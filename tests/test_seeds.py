@@ -70,7 +70,9 @@ print(siq.simulate(siq.COVID, 20, backbone=backbone, start=start, runs=4, seed=1
 print(siq.estimate_threshold(siq.COVID, backbone=siq.erdos_renyi(300, 0.1, seed=1), seed=1))
 """
     outputs = {
-        subprocess.check_output([sys.executable, "-c", script, n], env={**os.environ, "PYTHONHASHSEED": n})
+        subprocess.check_output(
+            [sys.executable, "-c", script, n], env={**os.environ, "PYTHONHASHSEED": n}
+        )
         for n in "12"
     }
     assert len(outputs) == 1
@@ -82,7 +84,9 @@ def test_the_generator_is_numpys_sfc64():
     state["state"]["state"] = np.array([5, 6, 7 + 3, 1], np.uint64)
     reference.state = state
     reference.random_raw(24)
-    np.testing.assert_array_equal(streams.streams_for(key, 3, 1)[0], reference.state["state"]["state"])
+    np.testing.assert_array_equal(
+        streams.streams_for(key, 3, 1)[0], reference.state["state"]["state"]
+    )
 
 
 def test_the_inline_logarithm_is_accurate():

@@ -50,7 +50,12 @@ def test_any_executor_gives_the_serial_result(backbone):
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed", reason="Dask is an optional extra")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         yield client
 
@@ -58,7 +63,10 @@ def client():
 def test_dask_gives_the_serial_result_and_gets_the_backbone_once(client):
     def count_arrivals():
         restore, siq.arrivals = siq.Backbone.__setstate__, []
-        siq.Backbone.__setstate__ = lambda self, state: (siq.arrivals.append(1), restore(self, state))
+        siq.Backbone.__setstate__ = lambda self, state: (
+            siq.arrivals.append(1),
+            restore(self, state),
+        )
 
     client.run(count_arrivals)
     xr.testing.assert_identical(sweep(backbone=GRAPH, executor=client), sweep(backbone=GRAPH))
@@ -172,7 +180,9 @@ def test_endless_work_shows_progress_and_stops_on_an_interrupt(backbone):
 signal.signal(signal.SIGINT, signal.default_int_handler)
 siq.simulate(siq.COVID.replace(tau=0), T=1e12, runs=100, backbone={backbone})"""
     environment = {**os.environ, "SIQLIB_PROGRESS": "1"}
-    process = subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE, env=environment)
+    process = subprocess.Popen(
+        [sys.executable, "-c", script], stderr=subprocess.PIPE, env=environment
+    )
     try:
         assert b"0%|" in process.stderr.read(10)
         process.send_signal(signal.SIGINT)

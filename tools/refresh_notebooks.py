@@ -12,7 +12,10 @@ def refresh(path: Path) -> None:
     notebook = nbformat.read(path, 4)
     options = {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
     NotebookClient(notebook, resources={"metadata": {"path": path.parent}}, **options).execute()
-    notebook.metadata = {"kernelspec": notebook.metadata.kernelspec, "language_info": {"name": "python"}}
+    notebook.metadata = {
+        "kernelspec": notebook.metadata.kernelspec,
+        "language_info": {"name": "python"},
+    }
     for cell in notebook.cells:
         for output in cell.get("outputs", []):
             # A stored widget has no kernel behind it. Its text, which says so, stays.
