@@ -3,6 +3,7 @@
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from nbclient import NotebookClient
@@ -10,7 +11,7 @@ from nbclient import NotebookClient
 
 def refresh(path: Path) -> None:
     notebook = nbformat.read(path, 4)
-    options = {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
+    options: Any = {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
     NotebookClient(notebook, resources={"metadata": {"path": path.parent}}, **options).execute()
     notebook.metadata = {
         "kernelspec": notebook.metadata.kernelspec,

@@ -1,0 +1,39 @@
+# Every target sets up its own environment in .venv. It needs only Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: figures lab test lint notebooks html benchmarks
+
+# The longest go first, so that no core idles at the end.
+figures: .venv/with-test
+	$(BIN)/siqlib run fig6 fig5 fig4 fig3 fig2 fig1 --out figures
+
+lab: .venv/with-test
+	$(BIN)/jupyter lab notebooks/00_index.ipynb --ServerApp.root_dir=. $(LAB_OPTIONS)
+
+test: .venv/with-test
+	$(BIN)/pytest --nbval --nbval-current-env
+
+lint: .venv/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Refreshes the stored outputs. The report reads the figures' numbers, so those come first.
+notebooks: figures
+	$(BIN)/python tools/refresh_notebooks.py notebooks/*.ipynb
+
+html: .venv/with-test
+	$(BIN)/python tools/export_html.py site
+
+benchmarks: .venv/with-test .venv/with-peers
+	for name in peers scaling estimators reading waiting; do \
+		$(BIN)/python benchmarks/$$name.py || exit; \
+	done
+
+.venv/with-%: pyproject.toml constraints.txt
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@echo "Installing siqlib and its $* extra into .venv. The first time takes a few minutes."
+	$(INSTALL) --editable ".[$*]"
+	touch $@

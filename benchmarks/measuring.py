@@ -1,0 +1,40 @@
+"""Timing side by side, and peak memory."""
+
+import multiprocessing
+import os
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+
+os.environ["SIQLIB_PROGRESS"] = "0"
+RUNS = 160  # per call of siqlib
+
+
+def side_by_side(*calls: Callable[[], Any], rounds: int = 5) -> np.ndarray:
+    """The median seconds of each call. They take turns, so a slow spell hits all alike."""
+    seconds = np.empty((rounds + 1, len(calls)))
+    for turn, i in np.ndindex(seconds.shape):
+        start = time.perf_counter()
+        calls[i]()
+        seconds[turn, i] = time.perf_counter() - start
+    return np.median(seconds[1:], axis=0)  # the first round compiles
+
+
+def show(measure: str, value: float, unit: str, detail: str = "") -> None:
+    print(f"{measure:<58}{value:>8.4g} {unit:<4}{detail}", flush=True)
+
+
+def peak_megabytes(who: int = resource.RUSAGE_SELF) -> float:
+    return resource.getrusage(who).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """A process's peak memory never falls, so each measurement needs its own. On Linux, a
+    spawned one would inherit this one's peak."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(function, *arguments).result()
