@@ -1,18 +1,18 @@
 """An SIQ epidemic in a polarized, partly vaccinated population (Frieswijk, Zino and Cao)."""
 
+from siqlib._backbone import Backbone
+from siqlib._branching import outbreak_probability
+from siqlib._equilibrium import endemic_equilibrium
+from siqlib._estimators import estimate_threshold
+from siqlib._params import COVID, Params
+from siqlib._random_graphs import barabasi_albert, erdos_renyi
+from siqlib._reading import read_backbone
+from siqlib._simulation import simulate
+from siqlib._start import Start
+from siqlib._sweeps import sweep, tabulate
+from siqlib._thresholds import least_sufficient, reproduction_number, threshold
 from siqlib._version import __version__
-from siqlib.backbone import Backbone
-from siqlib.branching import outbreak_probability
-from siqlib.equilibrium import endemic_equilibrium
-from siqlib.estimators import estimate_threshold
 from siqlib.ode import mean_field
-from siqlib.params import COVID, Params
-from siqlib.random_graphs import barabasi_albert, erdos_renyi
-from siqlib.reading import read_backbone
-from siqlib.simulation import simulate
-from siqlib.start import Start
-from siqlib.sweeps import sweep, tabulate
-from siqlib.thresholds import least_sufficient, reproduction_number, threshold
 
 __all__ = [
     "COVID",

@@ -10,9 +10,7 @@ if (_PACKAGE / "notebooks").is_dir():  # installed from a wheel
 else:
     NOTEBOOKS, FIGURES = _PACKAGE.parent / "notebooks", _PACKAGE.parent / "figures"
 
-# No figure's numbers depend on these modules.
-_BYSTANDERS = {"plots", "widgets", "symbolic", "_cli", "_runner", "_arguments"}
-_BYSTANDERS |= {"reading", "_text_table", "_table_roles"}
+_BYSTANDERS = {"plots", "widgets", "symbolic"}  # no figure's numbers depend on these
 
 
 def notebooks() -> list[Path]:

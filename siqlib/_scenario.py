@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from siqlib import _checks
+from siqlib._backbone import MAX_PEOPLE, Backbone
+from siqlib._params import IMITATION, NAMES, ROLLOUT, Params, refuse, uses
+from siqlib._start import Start
 from siqlib._version import FORMAT_VERSION, __version__
-from siqlib.backbone import MAX_PEOPLE, Backbone
 from siqlib.model import CAREFUL, CARELESS, GROUPS, STATES, E, I, Q, R, S, carelessness
-from siqlib.params import IMITATION, NAMES, ROLLOUT, Params, refuse, uses
-from siqlib.start import Start
 
 Changes = Mapping[float, Mapping[str, float]]
 

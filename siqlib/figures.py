@@ -8,8 +8,8 @@ from typing import Any
 import xarray as xr
 
 from siqlib import _checks, _collection, paper
+from siqlib._params import Params
 from siqlib._storage import read_record, write_atomically, write_record
-from siqlib.params import Params
 
 
 class Figure:

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from siqlib import _checks
+from siqlib._backbone import Backbone
+from siqlib._params import IMITATION, ROLLOUT, Params, refuse
 from siqlib._scenario import Scenario
-from siqlib.backbone import Backbone
+from siqlib._start import Start
 from siqlib.model import STATES, I, Q
-from siqlib.params import IMITATION, ROLLOUT, Params, refuse
-from siqlib.start import Start
 
 
 class History(NamedTuple):

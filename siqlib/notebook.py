@@ -7,7 +7,7 @@ import numpy as np
 from IPython.display import display
 
 from siqlib import _checks
-from siqlib.params import COVID, NAMES, Params
+from siqlib._params import COVID, NAMES, Params
 
 ALPHA = 1e-4  # the chance that a statistical check fails although its claim is true
 

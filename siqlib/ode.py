@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from siqlib import _checks, model
+from siqlib._backbone import Backbone
+from siqlib._params import Params
 from siqlib._scenario import Changes, Scenario, labelled
-from siqlib.backbone import Backbone
+from siqlib._start import Start
 from siqlib.model import CAREFUL, CARELESS, HEALTH, VACCINATED, I, Q, S
-from siqlib.params import Params
-from siqlib.start import Start
 
 Field = Callable[[np.ndarray], np.ndarray]
 

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from siqlib import _checks
-from siqlib.backbone import Backbone
-from siqlib.params import COVID, Params
-from siqlib.random_graphs import barabasi_albert, erdos_renyi
+from siqlib._backbone import Backbone
+from siqlib._params import COVID, Params
+from siqlib._random_graphs import barabasi_albert, erdos_renyi
 
 FIG2 = Params(
     n=20_000, v=0.8, lam=0.2, beta=0.02, p_q=0.2, gamma_t=0.5, gamma_q=0.9,

@@ -10,7 +10,7 @@ import ipywidgets
 from matplotlib.figure import Figure
 
 from siqlib import _checks, plots
-from siqlib.params import COVID, NAMES, Params
+from siqlib._params import COVID, NAMES, Params
 
 # (lowest, highest, step). Any other fraction runs from 0 to 1.
 _RANGES: dict[str, tuple[float, float, float]] = {

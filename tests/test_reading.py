@@ -18,7 +18,7 @@ import pytest
 from scipy.io import mmwrite
 
 import siqlib as siq
-from siqlib import _text_table
+from siqlib._reading import table
 
 pytestmark = pytest.mark.filterwarnings("error")  # a warning that no test expects is a fault
 
@@ -246,8 +246,8 @@ def test_matrix_market_keeps_isolated_people_and_skips_its_size_line(read):
 @pytest.mark.parametrize("extra", ["1,2,3", "1,2,3,4,5", "1", '"1,2'])
 @pytest.mark.parametrize("row", range(8, 13))
 def test_a_bad_row_is_found_wherever_the_chunks_divide(read, monkeypatch, extra, row):
-    monkeypatch.setattr(_text_table, "_HEAD_ROWS", 4)
-    monkeypatch.setattr(_text_table, "_CHUNK_CELLS", 9)
+    monkeypatch.setattr(table, "_HEAD_ROWS", 4)
+    monkeypatch.setattr(table, "_CHUNK_CELLS", 9)
     rows = [f"{k},{k + 1}" for k in range(15)]
     assert read("\n".join(rows[:row] + [""] * 7 + rows[row:])).links == 15
     with pytest.raises(ValueError, match=f"line {row + 1}:"):
@@ -322,11 +322,11 @@ def test_a_path_must_be_a_file(tmp_path):
 @pytest.mark.parametrize(
     ("limit", "content", "message"),
     [
-        ("_text_table.MAX_FILE_BYTES", ROWS * 100, "2,800 bytes; the limit is 200"),
-        ("_text_table.MAX_FILE_BYTES", gzip.compress(b"1 2\n" * 999), "unpacks to over 200"),
-        ("_text_table.MAX_COLUMNS", "1," * 300 + "1", "301 columns; the limit is 200"),
-        ("reading.MAX_GRAPHML_BYTES", SAME["graphml"], "limit for GraphML is 200"),
-        ("reading.MAX_LINKS", ROWS * 500, "2,000 lines; the limit is 200"),
+        ("_reading.table.MAX_FILE_BYTES", ROWS * 100, "2,800 bytes; the limit is 200"),
+        ("_reading.table.MAX_FILE_BYTES", gzip.compress(b"1 2\n" * 999), "unpacks to over 200"),
+        ("_reading.table.MAX_COLUMNS", "1," * 300 + "1", "301 columns; the limit is 200"),
+        ("_reading.MAX_GRAPHML_BYTES", SAME["graphml"], "limit for GraphML is 200"),
+        ("_reading.MAX_LINKS", ROWS * 500, "2,000 lines; the limit is 200"),
         ("backbone.MAX_PEOPLE", "".join(f"0 {k}\n" for k in range(300)), "200 people; got 300"),
     ],
     ids=["file", "unpacked", "columns", "graphml", "rows", "people"],

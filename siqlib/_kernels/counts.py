@@ -9,6 +9,7 @@ import numpy as np
 
 from siqlib._kernels.compiler import inlined, is_set, kernel, on_stack
 from siqlib._kernels.streams import exponential, uniform
+from siqlib._params import Params
 from siqlib.model import (
     CAREFUL,
     CARELESS,
@@ -27,7 +28,6 @@ from siqlib.model import (
     meeting_rates,
     transitions,
 )  # fmt: skip
-from siqlib.params import Params
 
 LANES = 32
 _ROWS = 20  # of scratch space: enough for the compartments, the drivers or the moves

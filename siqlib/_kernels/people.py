@@ -17,8 +17,8 @@ import numpy as np
 from siqlib._kernels.compiler import inlined, is_set, kernel
 from siqlib._kernels.layout import CHANNELS, Layout
 from siqlib._kernels.streams import exponential, load, uniform
+from siqlib._params import Params
 from siqlib.model import STATES, I, R, S, carelessness, transitions
-from siqlib.params import Params
 
 _COMPARTMENTS = 2 * len(STATES)  # numbered 2 * state + group
 _FORK = np.dtype([("total", "f8"), ("split", "f8"), ("targets", "u1", 2)], align=True)

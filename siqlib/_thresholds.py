@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from siqlib import _checks, model
+from siqlib._backbone import Backbone
+from siqlib._params import IMITATION, ROLLOUT, Params, refuse
 from siqlib._scenario import Scenario
-from siqlib.backbone import Backbone
-from siqlib.params import IMITATION, ROLLOUT, Params, refuse
 
 _LEVERS: dict[str, tuple[str, ...]] = {name: (name,) for name in ("v", "sigma_v", "sigma_n", "eta")}
 _LEVERS["sigma"] = ("sigma_v", "sigma_n")

@@ -8,15 +8,16 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from siqlib import __version__, _arguments, _checks, _collection, _parallel, _runner
+from siqlib import __version__, _checks, _collection, _parallel
+from siqlib._cli import arguments, runner
 
 MAX_COMBINATIONS = 10_000
 
 
 def main(argv: list[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    options = _parser().parse_args(argv)
     try:
-        return int(arguments.command(arguments))
+        return int(options.command(options))
     except BrokenPipeError:  # as in `siqlib list | head`
         return 0
     except (ValueError, OSError) as error:
@@ -53,20 +54,20 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _chosen(names: list[str]) -> list[Path]:
-    return list(dict.fromkeys(map(_arguments.find, names))) or _collection.notebooks()
+    return list(dict.fromkeys(map(arguments.find, names))) or _collection.notebooks()
 
 
-def _list(arguments: argparse.Namespace) -> int:
-    for notebook in _chosen(arguments.notebooks):
+def _list(options: argparse.Namespace) -> int:
+    for notebook in _chosen(options.notebooks):
         print(notebook.stem)
-        for name, about in _arguments.parameters(notebook).items():
+        for name, about in arguments.parameters(notebook).items():
             declaration = f"{name}: {about['inferred_type_name']} = {about['default']}"
             print(f"    {declaration:<34}{about['help']}")
     return 0
 
 
-def _copy(arguments: argparse.Namespace) -> int:
-    folder = Path(arguments.folder).expanduser()
+def _copy(options: argparse.Namespace) -> int:
+    folder = Path(options.folder).expanduser()
     if taken := [path.name for path in _collection.notebooks() if (folder / path.name).exists()]:
         raise ValueError(
             f"{folder} already has {taken[0]}; nothing was copied. Choose a new folder"
@@ -80,17 +81,17 @@ def _copy(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _run(arguments: argparse.Namespace) -> int:
-    out, workers = Path(arguments.out).expanduser(), _parallel.check(arguments.workers, None)
-    jobs = _plan(_chosen(arguments.notebooks), arguments.p, arguments.grid, out)
+def _run(options: argparse.Namespace) -> int:
+    out, workers = Path(options.out).expanduser(), _parallel.check(options.workers, None)
+    jobs = _plan(_chosen(options.notebooks), options.p, options.grid, out)
     out.mkdir(parents=True, exist_ok=True)
-    waiting = [job for job in jobs if not (arguments.grid and job.target.exists())]
+    waiting = [job for job in jobs if not (options.grid and job.target.exists())]
     if len(waiting) < len(jobs):
         print(f"Skipping {len(jobs) - len(waiting)} of {len(jobs)}: already done.")
-    failures = _runner.execute_all(waiting, workers)
-    if arguments.grid:
-        _runner.gather(jobs, failures, out / "results.csv")
-    print(f"Results are in {out / 'results.csv' if arguments.grid else out}")
+    failures = runner.execute_all(waiting, workers)
+    if options.grid:
+        runner.gather(jobs, failures, out / "results.csv")
+    print(f"Results are in {out / 'results.csv' if options.grid else out}")
     for job, error in failures.items():
         print(f"siqlib: {job} failed: {error}", file=sys.stderr)
     return 1 if failures else 0
@@ -98,7 +99,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 def _plan(
     notebooks: list[Path], fixed: list[list[str]], grids: list[str], out: Path
-) -> list[_runner.Job]:
+) -> list[runner.Job]:
     """Every job, fully checked. A parameter goes to those of the notebooks that have it."""
     texts = {name: [text] for name, text in fixed}
     varied = [grid.partition("=")[0].strip() for grid in grids]
@@ -114,14 +115,14 @@ def _plan(
     if (size := math.prod(map(len, texts.values()))) > MAX_COMBINATIONS:
         raise ValueError(f"--grid has {size:,} combinations; the limit is {MAX_COMBINATIONS:,}")
 
-    declared = {notebook: _arguments.parameters(notebook) for notebook in notebooks}
+    declared = {notebook: arguments.parameters(notebook) for notebook in notebooks}
     for name in texts:
         _checks.choice("parameter", name, dict.fromkeys(itertools.chain(*declared.values())))
     jobs = []
     for notebook, own in declared.items():
         axes = {
             name: dict.fromkeys(
-                _arguments.convert(name, t, own[name]["inferred_type_name"]) for t in texts[name]
+                arguments.convert(name, t, own[name]["inferred_type_name"]) for t in texts[name]
             )
             for name in texts
             if name in own
@@ -129,7 +130,7 @@ def _plan(
         for combination in itertools.product(*axes.values()):
             values = dict(zip(axes, combination, strict=True))
             in_name = [name for name in varied if name in own]
-            folder = _runner.grid_folder(out, notebook, values, in_name) if grids else out
-            jobs.append(_runner.Job(notebook, values, folder, "out" in own))
-            _runner.refuse_to_overwrite(jobs[-1])
+            folder = runner.grid_folder(out, notebook, values, in_name) if grids else out
+            jobs.append(runner.Job(notebook, values, folder, "out" in own))
+            runner.refuse_to_overwrite(jobs[-1])
     return jobs

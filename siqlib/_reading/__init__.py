@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from siqlib import _checks
-from siqlib import _table_roles as roles
-from siqlib._text_table import Table, plain, read_text, tidy
-from siqlib.backbone import _DIRECTED, _WEIGHTED, MAX_LINKS, MAX_PEOPLE, Backbone, check_size
+from siqlib._backbone import _DIRECTED, _WEIGHTED, MAX_LINKS, MAX_PEOPLE, Backbone, check_size
+from siqlib._reading import roles
+from siqlib._reading.table import Table, plain, read_text, tidy
 
 MAX_GRAPHML_BYTES = 2**27  # networkx needs about 30 times the file's size in memory
 _POINT_ZERO = re.compile(r"(?<=\d)[.,]0+$")

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from siqlib import _collection, _parallel
-from siqlib._arguments import escaped
+from siqlib._cli.arguments import escaped
 from siqlib._storage import write_atomically
 
 # Values reach papermill as JSON, because its command line would guess their types.

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from siqlib import _checks, _parallel
+from siqlib._backbone import Backbone
+from siqlib._params import IMITATION, ROLLOUT, Params, refuse
 from siqlib._scenario import Scenario
-from siqlib.backbone import Backbone
+from siqlib._simulation import Block, run_block
+from siqlib._start import Start
 from siqlib.model import E, I, transmission
-from siqlib.params import IMITATION, ROLLOUT, Params, refuse
-from siqlib.simulation import Block, run_block
-from siqlib.start import Start
 
 _FINE_POINTS = 12
 # Each stage of the growth method: its window in infectious periods, and its share of the runs.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from siqlib import _checks
-from siqlib.backbone import Backbone
+from siqlib._backbone import Backbone
 from siqlib.model import GROUPS, STATES, I, Q, S
 
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from siqlib import _checks
+from siqlib._equilibrium import saturation_point
+from siqlib._params import IMITATION, ROLLOUT, Params, refuse
 from siqlib._scenario import Scenario
-from siqlib.equilibrium import saturation_point
+from siqlib._start import Start
 from siqlib.model import I, infection_matrix
-from siqlib.params import IMITATION, ROLLOUT, Params, refuse
-from siqlib.start import Start
 
 
 def outbreak_probability(p: Params, *, start: Start | None = None, T: float | None = None) -> float:

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from siqlib import _checks, _parallel
+from siqlib._backbone import Backbone
 from siqlib._kernels import counts, layout, people
 from siqlib._kernels.streams import streams_for
+from siqlib._params import Params
 from siqlib._scenario import Changes, Scenario, labelled
-from siqlib.backbone import Backbone
+from siqlib._start import Start
 from siqlib.model import STATES, carelessness
-from siqlib.params import Params
-from siqlib.start import Start
 
 
 def simulate(

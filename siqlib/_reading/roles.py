@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from siqlib._text_table import Table, plain
+from siqlib._reading.table import Table, plain
 
 # Headings, as `plain` spells them.
 _WHO = "(?:person|node|vertex|user|name|id|label|participant|individual|employee|student|agent)"

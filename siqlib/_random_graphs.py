@@ -3,9 +3,9 @@
 import numpy as np
 
 from siqlib import _checks
+from siqlib._backbone import Backbone, check_size
 from siqlib._kernels.compiler import kernel
 from siqlib._kernels.streams import load, streams_for, uniform
-from siqlib.backbone import Backbone, check_size
 
 
 def erdos_renyi(n: int, p: float, seed: int | None = None) -> Backbone:

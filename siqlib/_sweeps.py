@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 
 from siqlib import _checks, _parallel
+from siqlib._backbone import Backbone
 from siqlib._checkpoint import Checkpoint
+from siqlib._params import NAMES, Params
 from siqlib._scenario import Changes, Scenario, labelled
-from siqlib.backbone import Backbone
-from siqlib.params import NAMES, Params
-from siqlib.simulation import Block, blocks, run_block
-from siqlib.start import Start
+from siqlib._simulation import Block, blocks, run_block
+from siqlib._start import Start
 
 MAX_POINTS = 1_000_000
 

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from siqlib import model
+from siqlib._params import IMITATION, ROLLOUT, Params, refuse
 from siqlib._scenario import Scenario, labelled
 from siqlib.model import E, I, Q, R, S
 from siqlib.ode import jacobian
-from siqlib.params import IMITATION, ROLLOUT, Params, refuse
 
 
 def endemic_equilibrium(p: Params) -> xr.Dataset:
