@@ -134,7 +134,7 @@ def test_labels_are_kept(read, text, labels):
     assert read(text).labels == labels
 
 
-@pytest.mark.parametrize("text", ["Ana,bo\nbo,ANA\n", "7,8\n8,7.0\n"])
+@pytest.mark.parametrize("text", ["Ana,bo\nbo,ANA\n", "7,8\n8,7.0\n", "a,b\nb,a.\n", "a,b\nb,ａ\n"])
 def test_labels_that_may_be_one_person_are_reported(read, text):
     with pytest.warns(UserWarning, match="as two people"):
         assert read(text).n == 3
@@ -327,7 +327,7 @@ def test_a_path_must_be_a_file(tmp_path):
         ("_reading.table.MAX_COLUMNS", "1," * 300 + "1", "301 columns; the limit is 200"),
         ("_reading.MAX_GRAPHML_BYTES", SAME["graphml"], "limit for GraphML is 200"),
         ("_reading.MAX_LINKS", ROWS * 500, "2,000 lines; the limit is 200"),
-        ("backbone.MAX_PEOPLE", "".join(f"0 {k}\n" for k in range(300)), "200 people; got 300"),
+        ("_backbone.MAX_PEOPLE", "".join(f"0 {k}\n" for k in range(300)), "200 people; got 300"),
     ],
     ids=["file", "unpacked", "columns", "graphml", "rows", "people"],
 )

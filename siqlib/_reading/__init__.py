@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
@@ -293,7 +294,7 @@ def _read_people(
 
 def _spelling(value: str) -> str:
     """One spelling for Yes and YES, and for 1 and the 1.0 that a spreadsheet makes of it."""
-    return _POINT_ZERO.sub("", tidy(value).casefold())
+    return _POINT_ZERO.sub("", unicodedata.normalize("NFKC", tidy(value)).casefold().rstrip("."))
 
 
 def _status_column(

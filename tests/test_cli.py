@@ -1,0 +1,124 @@
+"""The `siqlib` command."""
+
+import nbformat
+import pandas as pd
+import pytest
+import xarray as xr
+
+import siqlib as siq
+from siqlib import _collection
+from siqlib._cli import main
+
+
+@pytest.fixture
+def siqlib(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: (main([*map(str, words)]), "".join(capsys.readouterr()))
+
+
+@pytest.fixture
+def own(tmp_path):
+    """A user's notebook, which fails at x = 2 until a file says otherwise."""
+    new = nbformat.v4.new_code_cell
+    declared = new(
+        'x: int = 1  # a number\nword: str = ""  # any text', metadata={"tags": ["parameters"]}
+    )
+    body = new(
+        "import os\nfrom siqlib.notebook import report\n"
+        "assert x != 2 or os.path.exists('mended'), 'two is broken'\n"
+        "report(square=x * x, echo=word)"
+    )
+    kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
+    notebook = nbformat.v4.new_notebook(cells=[declared, body], metadata={"kernelspec": kernel})
+    nbformat.write(notebook, tmp_path / "own.ipynb")
+    return "own.ipynb"
+
+
+def test_list(siqlib):
+    status, text = siqlib("list")
+    assert status == 0
+    assert all(path.stem in text for path in _collection.notebooks())
+    assert "tau: float = 0.05" in text and "testing rate" in text
+    ways = {
+        siqlib("list", name) for name in ("9", "09", "fig4", "FIG4", "09_fig4_prevalence.ipynb")
+    }
+    assert len(ways) == 1 and ways.pop()[1].startswith("09_fig4_prevalence\n")
+
+
+def test_copy_never_overwrites(siqlib, tmp_path):
+    assert siqlib("copy", "my notebooks")[0] == 0
+    copies = sorted((tmp_path / "my notebooks").iterdir())
+    assert [c.read_bytes() for c in copies] == [n.read_bytes() for n in _collection.notebooks()]
+    copies[0].write_bytes(edited := copies[0].read_bytes().replace(b"polarized", b"divided"))
+    assert siqlib("copy", "my notebooks")[0] == 2
+    status, text = siqlib("run", "index", "--out", "my notebooks")
+    assert status == 2 and "not the result of a run" in text
+    assert copies[0].read_bytes() == edited
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("scenario -p thetta 0.5", "Did you mean 'theta'"),
+        ("scenario -p lambda 0.5", "Did you mean 'lam'"),
+        ("scenario -p v 82.1", "For 82.1%, write 0.821"),
+        ("scenario -p theta 0,5", "decimal comma"),
+        ("scenario -p backbone ws", "none, er, ba"),
+        ("scenario --grid theta=0,1", "theta must be"),
+        ("scenario --grid theta", "must look like"),
+        ("scenario -p tau 0 --grid tau=0,1", "more than once"),
+        ("scenario --workers 0", "workers must be"),
+        ("your_network -p edges nowhere.csv", "existing path"),
+        ("senario", "Did you mean 'scenario'"),
+        ("threshold", "could be any of"),
+    ],
+)
+def test_bad_requests_are_refused_before_anything_starts(siqlib, tmp_path, words, message):
+    status, text = siqlib("run", *words.split())
+    assert status == 2 and message in text
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_grid_of_scenarios_matches_the_library(siqlib, tmp_path):
+    words = "run scenario -p n 1e3 -p runs 20 --grid tau=0,1e-1 --out {out}"
+    assert siqlib(*words.split())[0] == 0
+    rows = pd.read_csv(tmp_path / "{out}" / "results.csv")
+    expected = siq.sweep(siq.COVID.replace(n=1000), {"tau": [0, 0.1]}, runs=20, seed=1).prevalence
+    assert rows.tau.tolist() == [0, 0.1]
+    assert rows.prevalence.tolist() == pytest.approx(expected.mean("run").values)
+    assert (rows.prevalence_low < rows.prevalence).all()
+    assert (rows.eradication <= rows.eradication_high).all()
+    saved = [xr.load_dataset(path) for path in tmp_path.rglob("scenario.nc")]
+    assert sorted(result.attrs["tau"] for result in saved) == [0, 0.1]
+
+
+def test_a_failure_is_named_loses_nothing_and_is_all_that_a_rerun_repeats(siqlib, own, tmp_path):
+    status, text = siqlib("run", own, "--grid", "x=1,2,3")
+    assert status == 1 and "own x=2 failed: AssertionError: two is broken" in text
+    rows = pd.read_csv("output/results.csv")
+    assert rows.square.dropna().tolist() == [1, 9] and rows.error.notna().tolist() == [0, 1, 0]
+
+    (tmp_path / "mended").touch()
+    status, text = siqlib("run", own, "--grid", "x=1,2,3")
+    assert status == 0 and "Skipping 2 of 3" in text and "x=1" not in text
+    assert pd.read_csv("output/results.csv").square.tolist() == [1, 4, 9]
+    assert "Skipping" not in siqlib("run", own, "--grid", "x=1", "-p", "word", "other")[1]
+
+
+def test_text_stays_text_and_inside_the_folder(siqlib, own, tmp_path):
+    words = ["../../up", '=1+"1"', "007", "{x}; $(y)"]
+    assert siqlib("run", own, "--grid", f"word={','.join(words)}", "--out", "a/b")[0] == 0
+    made = [path for path in tmp_path.rglob("*") if path.is_file() and path.name != own]
+    assert len(made) == 5 and all(path.is_relative_to(tmp_path / "a" / "b") for path in made)
+    rows = pd.read_csv("a/b/results.csv", dtype=str)
+    assert rows.word.tolist() == rows.echo.tolist() == ["../../up", '\'=1+"1"', "007", "{x}; $(y)"]
+
+
+def test_the_users_own_network(siqlib, tmp_path):
+    (tmp_path / "met.csv").write_text("time;i;j\n20;ana;bo\n40;bo;cy\n60;cy;di\n")
+    (tmp_path / "staff.csv").write_text("name,team\nana,IT\nbo,Sales\ncy,HR\ndi,HR\ned,HR\n")
+    words = "run 23 -p edges met.csv -p people staff.csv -p vaccinated Sales,IT --grid runs=10"
+    assert siqlib(*words.split())[0] == 0
+    row = pd.read_csv("output/results.csv").iloc[0]
+    assert (row.population, row.links, row.coverage) == (5, 3, 0.4)
+    assert row.assortativity == pytest.approx(1 / 3)

@@ -1,0 +1,147 @@
+"""What nbval does not see: that notebooks were executed, take parameters, and survive sliders."""
+
+import ast
+import json
+import re
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+from siqlib import _collection
+from siqlib._cli.arguments import parameters
+
+NOTEBOOKS = _collection.notebooks()
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def cells(path, kind):
+    return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == kind]
+
+
+@each_notebook
+def test_it_is_stored_as_executed_from_top_to_bottom(path):
+    code = cells(path, "code")
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    outputs = [output for cell in code for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
+    text = json.dumps([[o.get("text"), o.get("data", {}).get("text/plain")] for o in outputs])
+    assert not re.search(r"(?<![\w)])/\w+/\w+", text), "an output shows an absolute path"
+
+
+def test_only_the_versions_are_hidden_from_nbval():
+    tagged = [
+        (path.stem, tag)
+        for path in NOTEBOOKS
+        for cell in cells(path, "code")
+        for tag in cell.metadata.get("tags", [])
+        if tag != "parameters"
+    ]
+    assert tagged == [("00_index", "nbval-ignore-output")]
+
+
+@each_notebook
+def test_every_parameter_is_documented_and_used(path):
+    code = cells(path, "code")
+    (at,) = (i for i, cell in enumerate(code) if "parameters" in cell.metadata.get("tags", []))
+    lines = ast.parse(code[at].source).body
+    assert all(isinstance(line.value, ast.Constant) for line in lines)  # none derived from another
+    found = parameters(path)
+    assert list(found) == [line.target.id for line in lines]
+    assert all(about["help"] and about["inferred_type_name"] != "None" for about in found.values())
+    later = ast.walk(ast.parse("\n".join(cell.source for cell in code[at + 1 :])))
+    assert set(found) <= {
+        n.id for n in later if isinstance(n, ast.Name) and type(n.ctx) is ast.Load
+    }
+
+
+def test_the_notebooks_link_to_each_other():
+    links = {
+        path.name: set(
+            re.findall(r"\]\((\w+\.ipynb)", "".join(c.source for c in cells(path, "markdown")))
+        )
+        for path in NOTEBOOKS
+    }
+    names = list(links)
+    assert links[names[0]] == set(names[1:])
+    for i, name in enumerate(names):
+        assert {names[0], *names[max(i - 1, 0) : i + 2]} - {name} <= links[name] <= set(names)
+
+
+# As a user would type them, and smaller than the defaults. The report has no smaller form.
+OTHER_VALUES = {
+    "00": "tau 0.2",
+    "01": "runs 2e3 tau 1e-1",
+    "02": "n 50",
+    "03": "n 5 runs 3000 theta 0.2",
+    "04": "n 5",
+    "05": "n 2e2 runs 8 T 20",
+    "06": "n 1e3 v 0.5",
+    "07": "theta 0.9 eta 0.2",
+    "08": "points 5 v 0.9",
+    "09": "n 1e3 points 3",
+    "10": "v 0.3",
+    "11": "gamma_t 0.1",
+    "12": "n 1e3 points 3 m 3",
+    "13": "n 1e3 points 2 runs 4",
+    "20": "runs 2 T 50",
+    "21": "n 500 backbone ba latency 2 runs 1",
+    "22": "n 500 points 3 runs 5 checkpoint kept",
+    "23": "runs 20 v 0.5",
+    "30": "n 1e3 runs 2000 theta 0.8",
+    "31": "tau 0.2",
+    "32": "runs 100 cases 2 sigma_n 0.7",
+    "33": "n 1e3 runs 8 T 100",
+    "34": "n 1e3 runs 4 T 100 immunity 7",
+}
+
+MOVE_EVERY_SLIDER = """
+import gc
+
+import matplotlib.pyplot as plt
+
+for panel in [thing for thing in gc.get_objects() if type(thing).__name__ == "_Panel"]:
+    ends = {
+        control: (control.min, control.max) if hasattr(control, "max")
+        else [o[1] if isinstance(o, tuple) else o for o in control.options]
+        for control in panel.controls.values()
+    }
+    first = panel.picture.value, panel.caption.value
+    for control, values in ends.items():
+        start, views = control.value, {first}
+        for value in (values[0], values[-1], start):
+            control.value = value
+            views.add((panel.picture.value, panel.caption.value))
+        assert len(views) > 1, f"{control.description} has no effect"
+    for end in (0, -1):
+        for control, values in ends.items():
+            control.value = values[0 if control is panel.controls.get("n") else end]
+    for button in panel.buttons:
+        panel._jump(button)  # click() would swallow an exception
+    assert (panel.picture.value, panel.caption.value) == first, "Reset did not restore the view"
+    assert not plt.get_fignums(), "figures pile up"
+    print("sliders moved")
+"""
+
+
+@pytest.mark.parametrize("path", [p for p in NOTEBOOKS if p.name[:2] != "14"], ids=lambda p: p.stem)
+def test_other_values_under_plain_papermill_and_sliders_at_their_ends(path, tmp_path):
+    notebook = nbformat.read(path, 4)
+    notebook.cells.append(nbformat.v4.new_code_cell(MOVE_EVERY_SLIDER))
+    nbformat.write(notebook, tmp_path / "in.ipynb")
+    words = OTHER_VALUES[path.name[:2]].split()
+    flags = [word for pair in zip(words[::2], words[1::2], strict=True) for word in ("-p", *pair)]
+    command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb", *flags]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert "unknown parameter" not in done.stderr
+
+    outputs = [output for cell in cells(tmp_path / "out.ipynb", "code") for output in cell.outputs]
+    printed = "".join(output.get("text", "") for output in outputs)
+    assert not [output.text for output in outputs if output.get("name") == "stderr"]
+    assert ("sliders moved" in printed) == (path.name[:2] not in ("00", "21", "22"))
+    if "_fig" in path.name:
+        assert "nothing is compared" in printed and "RMSE" not in printed
+        assert [file.parent.name[:5] for file in tmp_path.rglob("*.png")] == [path.name[3:7] + "-"]
