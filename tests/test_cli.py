@@ -66,6 +66,8 @@ def test_copy_never_overwrites(siqlib, tmp_path):
         ("scenario -p backbone ws", "none, er, ba"),
         ("scenario --grid theta=0,1", "theta must be"),
         ("scenario --grid theta", "must look like"),
+        ("scenario --grid tau=0,05", "decimal comma"),
+        ("scenario --grid theta=0,1,0,2", "decimal comma"),
         ("scenario -p tau 0 --grid tau=0,1", "more than once"),
         ("scenario --workers 0", "workers must be"),
         ("your_network -p edges nowhere.csv", "existing path"),
@@ -105,20 +107,37 @@ def test_a_failure_is_named_loses_nothing_and_is_all_that_a_rerun_repeats(siqlib
     assert "Skipping" not in siqlib("run", own, "--grid", "x=1", "-p", "word", "other")[1]
 
 
+def test_a_result_is_replaced_unless_it_was_edited(siqlib, own, tmp_path):
+    assert siqlib("run", own)[0] == siqlib("run", own, "-p", "x", "3")[0] == 0
+    result = nbformat.read(tmp_path / "output" / own, 4)
+    result.cells.append(nbformat.v4.new_markdown_cell("My notes"))
+    nbformat.write(result, tmp_path / "output" / own)
+    assert siqlib("run", own)[0] == 2
+    assert nbformat.read(tmp_path / "output" / own, 4) == result
+
+
+def test_each_combination_has_its_own_checkpoint(siqlib, tmp_path):
+    words = "run 22 -p n 100 -p runs 2 -p points 2 -p checkpoint kept --grid v=0.2,0.8"
+    assert siqlib(*words.split())[0] == 0
+    assert len(list(tmp_path.glob("kept/*/sweep.json"))) == 2
+
+
 def test_text_stays_text_and_inside_the_folder(siqlib, own, tmp_path):
     words = ["../../up", '=1+"1"', "007", "{x}; $(y)"]
     assert siqlib("run", own, "--grid", f"word={','.join(words)}", "--out", "a/b")[0] == 0
-    made = [path for path in tmp_path.rglob("*") if path.is_file() and path.name != own]
+    made = [path for path in tmp_path.rglob("*") if path.is_file() and path != tmp_path / own]
     assert len(made) == 5 and all(path.is_relative_to(tmp_path / "a" / "b") for path in made)
     rows = pd.read_csv("a/b/results.csv", dtype=str)
     assert rows.word.tolist() == rows.echo.tolist() == ["../../up", '\'=1+"1"', "007", "{x}; $(y)"]
 
 
 def test_the_users_own_network(siqlib, tmp_path):
-    (tmp_path / "met.csv").write_text("time;i;j\n20;ana;bo\n40;bo;cy\n60;cy;di\n")
+    (tmp_path / "met.csv").write_text("time;i;j\n20;ana;bo\n40;bo;cy\n60;cy;di\n80;di;di\n")
     (tmp_path / "staff.csv").write_text("name,team\nana,IT\nbo,Sales\ncy,HR\ndi,HR\ned,HR\n")
     words = "run 23 -p edges met.csv -p people staff.csv -p vaccinated Sales,IT --grid runs=10"
-    assert siqlib(*words.split())[0] == 0
+    status, text = siqlib(*words.split(), "-p", "header", "true")
+    assert status == 0 and "dropped 1 self-loop" in text
     row = pd.read_csv("output/results.csv").iloc[0]
     assert (row.population, row.links, row.coverage) == (5, 3, 0.4)
+    assert "self-loop" in row.warning
     assert row.assortativity == pytest.approx(1 / 3)

@@ -1,17 +1,13 @@
 """The `siqlib` command."""
 
 import argparse
-import itertools
-import math
 import shutil
 import sys
 from pathlib import Path
 from typing import Any
 
-from siqlib import __version__, _checks, _collection, _parallel
-from siqlib._cli import arguments, runner
-
-MAX_COMBINATIONS = 10_000
+from siqlib import __version__, _collection, _parallel
+from siqlib._cli import arguments, plan, runner
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -83,7 +79,7 @@ def _copy(options: argparse.Namespace) -> int:
 
 def _run(options: argparse.Namespace) -> int:
     out, workers = Path(options.out).expanduser(), _parallel.check(options.workers, None)
-    jobs = _plan(_chosen(options.notebooks), options.p, options.grid, out)
+    jobs = plan.jobs(_chosen(options.notebooks), options.p, options.grid, out)
     out.mkdir(parents=True, exist_ok=True)
     waiting = [job for job in jobs if not (options.grid and job.target.exists())]
     if len(waiting) < len(jobs):
@@ -95,42 +91,3 @@ def _run(options: argparse.Namespace) -> int:
     for job, error in failures.items():
         print(f"siqlib: {job} failed: {error}", file=sys.stderr)
     return 1 if failures else 0
-
-
-def _plan(
-    notebooks: list[Path], fixed: list[list[str]], grids: list[str], out: Path
-) -> list[runner.Job]:
-    """Every job, fully checked. A parameter goes to those of the notebooks that have it."""
-    texts = {name: [text] for name, text in fixed}
-    varied = [grid.partition("=")[0].strip() for grid in grids]
-    for name, grid in zip(varied, grids, strict=True):
-        texts[name] = [text.strip() for text in grid.partition("=")[2].split(",")]
-        if not all(texts[name]):
-            raise ValueError(f"--grid must look like tau=0,0.05,0.1; got {grid!r}")
-    names = [name for name, _ in fixed] + varied
-    if twice := [name for name in texts if names.count(name) > 1]:
-        raise ValueError(f"{twice[0]} is set more than once")
-    if "out" in texts:
-        raise ValueError("Set the output folder with --out")
-    if (size := math.prod(map(len, texts.values()))) > MAX_COMBINATIONS:
-        raise ValueError(f"--grid has {size:,} combinations; the limit is {MAX_COMBINATIONS:,}")
-
-    declared = {notebook: arguments.parameters(notebook) for notebook in notebooks}
-    for name in texts:
-        _checks.choice("parameter", name, dict.fromkeys(itertools.chain(*declared.values())))
-    jobs = []
-    for notebook, own in declared.items():
-        axes = {
-            name: dict.fromkeys(
-                arguments.convert(name, t, own[name]["inferred_type_name"]) for t in texts[name]
-            )
-            for name in texts
-            if name in own
-        }
-        for combination in itertools.product(*axes.values()):
-            values = dict(zip(axes, combination, strict=True))
-            in_name = [name for name in varied if name in own]
-            folder = runner.grid_folder(out, notebook, values, in_name) if grids else out
-            jobs.append(runner.Job(notebook, values, folder, "out" in own))
-            runner.refuse_to_overwrite(jobs[-1])
-    return jobs

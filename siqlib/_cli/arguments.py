@@ -46,6 +46,8 @@ def convert(name: str, text: str, kind: str) -> Any:
             raise ValueError(f"{name} must be of type {kind}; got {text!r}") from None
     if name == "backbone":
         _checks.choice(name, text, paper.BACKBONES)
+    if name == "header":
+        _checks.choice(name, text.capitalize(), ("True", "False", ""))
     if name in ("edges", "people", "figures") and text and not Path(text).expanduser().exists():
         raise ValueError(f"{name} must be an existing path; got {text!r}")
     return text

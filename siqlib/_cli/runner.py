@@ -42,25 +42,33 @@ class Job(NamedTuple):
         return " ".join([self.source.stem, *(f"{k}={value}" for k, value in self.values.items())])
 
 
-def grid_folder(out: Path, source: Path, values: dict[str, Any], varied: list[str]) -> Path:
-    """A readable name inside `out`, which changes with anything that affects the result."""
-    files = [Path(v).expanduser() for v in values.values() if isinstance(v, str) and len(v) < 250]
-    stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
-    identity = json.dumps([values, stamps, _collection.fingerprint(source)], sort_keys=True)
-    readable = re.sub(
-        r"[^\w.=-]", "_", "_".join(f"{k}={values[k]}" for k in varied), flags=re.ASCII
-    )
-    return out / source.stem / f"{readable[:80]}-{_collection.checksum(identity)[:8]}"
-
-
 def refuse_to_overwrite(job: Job) -> None:
-    """Only an earlier run's result may be replaced: anything else could be someone's work."""
+    """Only an earlier run's untouched result may be replaced: all else could be someone's work."""
     if job.target.exists() and (
-        job.target.samefile(job.source) or b".unfinished.ipynb" not in job.target.read_bytes()
-    ):  # papermill notes in each result where it wrote it
+        job.target.samefile(job.source) or _seal(job.target) not in job.target.read_text("utf-8")
+    ):
         raise ValueError(
-            f"{job.target} exists, and is not the result of a run. Choose another --out"
+            f"{job.target} is edited, or not the result of a run. Move it, or choose another --out"
         )
+
+
+def _seal(notebook: Path) -> str:
+    """A checksum of what a person can type into a notebook."""
+    return _collection.checksum("".join("".join(cell["source"]) for cell in _cells(notebook)))
+
+
+def _cells(notebook: Path) -> list[dict[str, Any]]:
+    return list(json.loads(notebook.read_bytes())["cells"])
+
+
+def _outputs(job: Job) -> list[dict[str, Any]]:
+    return [output for cell in _cells(job.target) for output in cell.get("outputs", [])]
+
+
+def _warnings(job: Job) -> str:
+    """Nobody would see these in a notebook that ran without a screen."""
+    text = "".join("".join(o["text"]) for o in _outputs(job) if o.get("name") == "stderr")
+    return " ".join(dict.fromkeys(re.findall(r"UserWarning: (.*)", text)))
 
 
 def execute_all(jobs: list[Job], workers: int) -> dict[str, str]:
@@ -71,6 +79,8 @@ def execute_all(jobs: list[Job], workers: int) -> dict[str, str]:
         print(f"{'FAILED' if error else 'done':<8}{job}", flush=True)
         if error:
             failures[str(job)] = error
+        elif warned := _warnings(job):
+            print(f"siqlib: {job}: {warned}", file=sys.stderr)
 
     _parallel.each(_execute, jobs, receive, workers, progress=False)
     return failures
@@ -93,7 +103,10 @@ def _execute(job: Job, stop: np.ndarray) -> str | None:
             if stop[0]:
                 process.terminate()
         if process.returncode == 0:
-            unfinished.replace(job.target)
+            notebook = json.loads(unfinished.read_bytes())
+            notebook["metadata"]["siqlib"] = {"checksum": _seal(unfinished)}
+            write_atomically(job.target, json.dumps(notebook, indent=1).encode())
+            unfinished.unlink()
             return None
         log.seek(0)
         lines = log.read().decode(errors="replace").strip().splitlines() or ["it was stopped"]
@@ -106,13 +119,14 @@ def gather(jobs: list[Job], failures: dict[str, str], path: Path) -> None:
     for job in jobs:
         row = {"notebook": job.source.stem, **job.values, "error": failures.get(str(job), "")}
         if not row["error"]:
-            for cell in json.loads(job.target.read_bytes())["cells"]:
-                for output in cell.get("outputs", []):
-                    row |= output.get("metadata", {}).get("siqlib", {})
+            row["warning"] = _warnings(job)
+            for output in _outputs(job):
+                row |= output.get("metadata", {}).get("siqlib", {})
         rows.append({name: _as_text(value) for name, value in row.items()})
-    columns = list(dict.fromkeys(name for row in rows for name in row if name != "error"))
+    last = ["warning", "error"]
+    columns = dict.fromkeys(name for row in rows for name in row if name not in last)
     text = io.StringIO()
-    table = csv.DictWriter(text, [*columns, "error"])
+    table = csv.DictWriter(text, [*columns, *last])
     table.writeheader()
     table.writerows(rows)
     write_atomically(path, text.getvalue().encode())

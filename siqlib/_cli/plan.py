@@ -1,0 +1,73 @@
+"""From the options of `siqlib run` to a list of jobs, all checked before any of them starts."""
+
+import itertools
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from siqlib import _checks, _collection
+from siqlib._cli import arguments
+from siqlib._cli.runner import Job, refuse_to_overwrite
+
+MAX_COMBINATIONS = 10_000
+
+
+def jobs(notebooks: list[Path], fixed: list[list[str]], grids: list[str], out: Path) -> list[Job]:
+    """A parameter goes to those of the notebooks that have it."""
+    varied = [_axis(grid) for grid in grids]
+    texts = _by_name([(name, [text]) for name, text in fixed] + varied)
+    declared = {notebook: arguments.parameters(notebook) for notebook in notebooks}
+    for name in texts:
+        _checks.choice("parameter", name, dict.fromkeys(itertools.chain(*declared.values())))
+    planned = []
+    for notebook, own in declared.items():
+        kinds = {name: own[name]["inferred_type_name"] for name in texts if name in own}
+        axes = [
+            [arguments.convert(n, text, kind) for text in texts[n]] for n, kind in kinds.items()
+        ]
+        for combination in dict.fromkeys(itertools.product(*axes)):
+            values, folder = dict(zip(kinds, combination, strict=True)), out
+            if grids:
+                folder = _grid_folder(out, notebook, values, [n for n, _ in varied if n in own])
+                if values.get("checkpoint"):  # each combination is another sweep
+                    values["checkpoint"] = str(Path(values["checkpoint"], folder.name))
+            planned.append(Job(notebook, values, folder, "out" in own))
+            if not grids:  # a grid skips what exists
+                refuse_to_overwrite(planned[-1])
+    return planned
+
+
+def _axis(grid: str) -> tuple[str, list[str]]:
+    name, _, listed = (part.strip() for part in grid.partition("="))
+    texts = [text.strip() for text in listed.split(",")]
+    split_decimal = name in _checks.RULES and any(re.match(r"0\d", text) for text in texts)
+    if not all(texts) or len(set(texts)) < len(texts) or split_decimal:
+        raise ValueError(
+            "--grid must look like tau=0,0.05,0.1, with distinct values and no decimal comma; "
+            f"got {grid!r}"
+        )
+    return name, texts
+
+
+def _by_name(settings: list[tuple[str, list[str]]]) -> dict[str, list[str]]:
+    names = [name for name, _ in settings]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"{twice[0]} is set more than once")
+    if "out" in names:
+        raise ValueError("Set the output folder with --out")
+    if (size := math.prod(len(texts) for _, texts in settings)) > MAX_COMBINATIONS:
+        raise ValueError(f"--grid has {size:,} combinations; the limit is {MAX_COMBINATIONS:,}")
+    return dict(settings)
+
+
+def _grid_folder(out: Path, source: Path, values: dict[str, Any], varied: list[str]) -> Path:
+    """A readable name inside `out`, which changes with anything that affects the result."""
+    files = [Path(v).expanduser() for v in values.values() if isinstance(v, str) and len(v) < 250]
+    stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
+    identity = json.dumps([values, stamps, _collection.fingerprint(source)], sort_keys=True)
+    readable = re.sub(
+        r"[^\w.=-]", "_", "_".join(f"{k}={values[k]}" for k in varied), flags=re.ASCII
+    )
+    return out / source.stem / f"{readable[:80]}-{_collection.checksum(identity)[:8]}"
