@@ -161,8 +161,10 @@ class Backbone:
         if isinstance(vaccinated, str) or not isinstance(vaccinated, Iterable):
             raise TypeError(f"vaccinated must be a list of labels; got {vaccinated!r}")
         is_bool = (bool, np.bool_)
-        is_bool_series = hasattr(vaccinated, "items") and np.asarray(vaccinated).dtype.kind == "b"
-        if isinstance(vaccinated, Mapping) or is_bool_series:
+        is_series = hasattr(vaccinated, "items")
+        if isinstance(vaccinated, Mapping) or (
+            is_series and any(isinstance(item, is_bool) for item in vaccinated)
+        ):
             items = self._in_order("vaccinated", dict(vaccinated))
             if odd := [status for status in items if not isinstance(status, is_bool)]:
                 raise ValueError(f"vaccinated must be True or False for everyone; got {odd[0]!r}")
@@ -174,7 +176,7 @@ class Backbone:
             return np.array(items)
         mask = np.zeros(self.n, bool)
         positions = self._positions("vaccinated", items)
-        if len(items) == self.n > 2 and set(items) <= {0, 1}:
+        if len(items) > 2 and set(items) <= {0, 1}:
             raise ValueError("vaccinated looks like 0/1 flags: pass bools, or the labels")
         mask[positions] = True
         return mask

@@ -16,6 +16,8 @@ from siqlib._storage import read_record, write_atomically, write_record
 
 class Checkpoint:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
+        if not isinstance(folder, str | os.PathLike) or folder == "":
+            raise ValueError(f"checkpoint must be the path of a folder, or None; got {folder!r}")
         self.folder = Path(folder).expanduser()
         self._settings_file = self.folder / "sweep.json"
         if self.folder.is_file():

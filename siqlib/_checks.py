@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 MAX_OUTPUT_BYTES = 4 * 2**30
+_ROUNDED_UP = 1 + 1e-12
 
 
 class Rule(NamedTuple):
@@ -67,6 +68,8 @@ def number(name: str, value: Any, like: str | None = None) -> Any:
     """Return `value` as the int or float that the rule for `name` (or for `like`) accepts."""
     rule = RULES[like or name]
     parsed = _parse(value)
+    if parsed is not None and rule.high == 1 < parsed < _ROUNDED_UP:  # as np.arange can end
+        parsed = 1
     if parsed is None or not rule.low <= parsed <= rule.high or parsed == rule.excluded:
         raise ValueError(f"{name} must be {rule.accepted}; got {value!r}{_hint(rule, value)}")
     if rule.whole and parsed != int(parsed):
@@ -93,7 +96,8 @@ def _hint(rule: Rule, value: Any) -> str:
         return ". Write a decimal point, not a decimal comma, and no thousands separator"
     parsed = _parse(value)
     if rule.high == 1 and parsed is not None and 1 < parsed <= 100:
-        return f". For {parsed:g}%, write {parsed / 100:g}"
+        cases = ", and for so many cases, use Start.cases" if rule is RULES["infectious"] else ""
+        return f". For {parsed:g}%, write {parsed / 100:g}{cases}"
     return ""
 
 
@@ -132,7 +136,7 @@ def output_times(T: Any, times: Any) -> np.ndarray:
     grid = np.array([number("times", t, like="tau") for t in np.atleast_1d(times).tolist()])
     if grid.size == 0 or (np.diff(grid) <= 0).any():
         raise ValueError(f"times must be one or more increasing numbers; got {times!r}")
-    if T is not None and grid[-1] > number("T", T):
+    if T is not None and grid[-1] > number("T", T) * _ROUNDED_UP:
         raise ValueError(f"times must end by T = {T}; got {grid[-1]:g}. Leave T out to go further")
     return grid
 

@@ -10,6 +10,7 @@ if (_PACKAGE / "notebooks").is_dir():  # installed from a wheel
 else:
     NOTEBOOKS, FIGURES = _PACKAGE.parent / "notebooks", _PACKAGE.parent / "figures"
 
+_SOURCES = "*.py", "_kernels/*.py", "_reading/*.py"
 _BYSTANDERS = {"plots", "widgets", "symbolic"}  # no figure's numbers depend on these
 
 
@@ -25,7 +26,7 @@ def fingerprint(notebook: Path) -> str:
     """Changes with the notebook's code or the library's, but not with prose or outputs."""
     cells = json.loads(notebook.read_bytes())["cells"]
     texts = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
-    modules = [*sorted(_PACKAGE.glob("*.py")), *sorted(_PACKAGE.glob("_kernels/*.py"))]
+    modules = [path for where in _SOURCES for path in sorted(_PACKAGE.glob(where))]
     texts += [path.read_text("utf-8") for path in modules if path.stem not in _BYSTANDERS]
     return checksum("".join(texts))
 

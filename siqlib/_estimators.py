@@ -1,7 +1,9 @@
 """The threshold by Monte Carlo: Appendix C's estimator, and ours from the growth rate."""
 
 import math
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +19,7 @@ from siqlib.model import E, I, transmission
 _FINE_POINTS = 12
 # Each stage of the growth method: its window in infectious periods, and its share of the runs.
 _STAGES = ((0, 1, 0.05), (1, 3, 0.05), (3, 6, 0.1), (6, 12, 0.8))
+_CROWDED = 0.01  # the infectious share from which the growth method's bias is worth a warning
 _JACKKNIFE, _T_95 = 40, 2.023  # parts, and Student's t for 39 degrees of freedom
 
 
@@ -43,7 +46,7 @@ def estimate_threshold(
     Parameters
     ----------
     method : ``"appendix_c"`` finds the τ at which the first cases die out by `T` half of the
-        time, which is below τ̄ and never negative. ``"growth"`` finds the τ at which the mean
+        time: never negative, and below τ̄ with the defaults. ``"growth"`` finds where the mean
         number of cases stops growing, and returns a float with an ``interval`` attribute.
         Without a backbone it takes n to be very large, as Theorem 1 does.
     runs : for Appendix C, per testing rate (10); for growth, in all (10,000).
@@ -106,8 +109,9 @@ def _growth(scenario: Scenario, runs: int, workers: int) -> Estimate:
     """While cases are few, their mean grows at rate τ̄ - τ. So measure the rate, add it to τ,
     and repeat there with a later window, by which the cases have found the hubs."""
     if scenario.backbone is None:  # n costs nothing, and this way no outbreak runs short of people
-        scenario = scenario.at(n=_checks.RULES["n"].high)
-    estimate, error = _high_rate(scenario.p), math.inf
+        start = Start.cases(*scenario.first_counts()[I])
+        scenario = replace(scenario, start=start).at(n=_checks.RULES["n"].high)
+    estimate, error, crowding = _high_rate(scenario.p), math.inf, 0.0
     for early, late, share in _STAGES:
         tau, count = max(estimate, 0), max(round(share * runs), 500)
         times = np.array([early, late]) / (scenario.p.beta + tau)
@@ -117,6 +121,14 @@ def _growth(scenario: Scenario, runs: int, workers: int) -> Estimate:
             break
         growth, spread = _log_growth(cases[:, 0], cases[:, 1])
         estimate, error = tau + growth / np.ptp(times), spread / np.ptp(times)
+        crowding = np.average(cases.sum(axis=2), weights=cases.sum(axis=2))
+    if crowding > _CROWDED:
+        warnings.warn(
+            f"A typical case had {crowding:.0%} of the population infectious with it, so outbreaks "
+            "ran short of people, and this estimate is too low by more than its interval says. "
+            "Use fewer first cases, or siqlib.threshold(p, backbone=...) on a small backbone.",
+            stacklevel=3,
+        )
     result = Estimate(estimate)
     result.interval = float(estimate - _T_95 * error), float(estimate + _T_95 * error)
     return result

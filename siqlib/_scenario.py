@@ -57,6 +57,10 @@ class Scenario:
                 name == "n" or (name == "v" and self.backbone._vaccinated is not None)
             ):
                 raise ValueError(f"{name} cannot vary here, because the backbone sets it")
+            if name == "n" and self.careless is not None:
+                raise ValueError("n cannot vary here, because responsibility= has one σ per person")
+            if name in self.changes.get(0, ()):
+                raise ValueError(f"{name} cannot vary here, because changes sets it at time 0")
         scenario = replace(self, p=self.p.replace(**values)) if values else self
         scenario._refuse_unsupported({*values}.union(*self.changes.values()))
         if self.start._cases:

@@ -119,7 +119,10 @@ def _solve(scenario: Scenario, y: np.ndarray, times: np.ndarray) -> Iterator[np.
     from scipy.integrate import LSODA, RK45
 
     # LSODA copes with very fast rates, but its dense Jacobian rules it out on a backbone.
-    method, rtol = (LSODA, 1e-10) if scenario.backbone is None else (RK45, 1e-7)
+    # The tiny atol keeps track of a suppressed epidemic, which returns when measures end.
+    method, rtol, atol = (
+        (LSODA, 1e-10, 1e-100) if scenario.backbone is None else (RK45, 1e-7, 1e-16)
+    )
     since, done, shape = 0.0, 0, y.shape
     if times[0] == 0:
         done = 1
@@ -127,13 +130,14 @@ def _solve(scenario: Scenario, y: np.ndarray, times: np.ndarray) -> Iterator[np.
     for end, p in scenario.phases():
         if done == len(times):
             return
-        slope = partial(_flat_slope, _field(scenario, p), shape)
-        solver = method(slope, since, y.ravel().copy(), min(end, times[-1]), rtol=rtol, atol=1e-16)
+        slope, end = partial(_flat_slope, _field(scenario, p), shape), min(end, times[-1])
+        # Time restarts from 0, or a phase that only rounding makes would be too short to step in.
+        solver = method(slope, 0, y.ravel().copy(), end - since, rtol=rtol, atol=atol)
         while solver.status == "running":
             if message := solver.step():
-                raise RuntimeError(f"The ODE solver stopped at t = {solver.t:g}: {message}")
-            while done < len(times) and times[done] <= solver.t:
-                yield solver.dense_output()(times[done]).reshape(shape)
+                raise RuntimeError(f"The ODE solver stopped at t = {since + solver.t:g}: {message}")
+            while done < len(times) and times[done] - since <= solver.t:
+                yield solver.dense_output()(times[done] - since).reshape(shape)
                 done += 1
         since, y = end, solver.y
 

@@ -77,6 +77,9 @@ def label(name: Any) -> str:
 
 def finish(ax: Axes, x: str | None = None, y: str | None = None, **settings: Any) -> None:
     """Label the axes, add a legend if anything has a label, and pass the rest to `ax.set`."""
+    if settings.get("ylim") == (0, None):  # a fixed top would cut off a later, shared panel
+        del settings["ylim"]
+        ax.axhline(0, lw=0).sticky_edges.y.append(0)
     ax.set(**{k: label(v) for k, v in (("xlabel", x), ("ylabel", y)) if v}, **settings)
     if ax.get_legend_handles_labels()[0]:
         ax.legend()
@@ -144,7 +147,7 @@ def compared_maps(
     if published:
         rows["paper"] = published
         rows["siqlib − paper"] = {key: ours[key] - published[key] for key in ours}
-    size = (3.1 * len(ours) + 1, 2.9 * len(rows))
+    size = (3.3 * len(ours) + 1, 3.1 * len(rows))
     figure, axes = plt.subplots(
         len(rows), len(ours), figsize=size, squeeze=False, layout="constrained"
     )

@@ -133,7 +133,8 @@ class _Panel(ipywidgets.VBox):
         image = io.BytesIO()
         figure.savefig(image, format="png", pil_kwargs={"compress_level": 1})
         caption, *code = map(html.escape, [told] if isinstance(told, str) else told)
-        style = "white-space: pre-wrap; line-height: 1.4; padding: 8px; background: #8881"
+        style = "white-space: pre-wrap; word-break: normal; line-height: 1.4"
+        style += "; padding: 8px; background: #8881"
         self.caption.value = f"<p>{caption}</p>" + "".join(
             f'<pre style="{style}">{c}</pre>' for c in code
         )
@@ -157,4 +158,4 @@ def _control(name: str, value: Any, *also: float) -> ipywidgets.ValueWidget:
     limits = {"min": min(low, value, *also), "max": max(high, value, *also), "step": step}
     if isinstance(value, int) and isinstance(step, int):
         return ipywidgets.IntSlider(**limits, **common)
-    return ipywidgets.FloatSlider(readout_format=".3f", **limits, **common)
+    return ipywidgets.FloatSlider(readout_format=".0f" if step >= 1 else ".3f", **limits, **common)

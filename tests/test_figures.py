@@ -16,7 +16,8 @@ def test_ours_have_the_shape_of_the_1094_published_points():
     points = 0
     for panel in PANELS:
         theirs, ours = paper.published(panel), figures.load(int(panel[3]))[0][panel]
-        assert list(ours.variables) == list(theirs.variables)
+        files = (folder / f"{panel}.csv" for folder in (_collection.FIGURES, paper._DATA))
+        assert len({file.read_text().splitlines()[0] for file in files}) == 1
         assert ours.coords.equals(theirs.coords)
         points += next(iter(theirs.values())).count().item()
     assert points == 1094

@@ -154,6 +154,10 @@ KNOWN = siq.Backbone(nx.path_graph(4), [0])
         (lambda: siq.Backbone(nx.Graph()), "from 2 to"),
         (lambda: siq.Backbone(KNOWN, ["zed"]), "'zed'"),
         (lambda: siq.Backbone(KNOWN, [1, 0, 0, 1]), "0/1 flags"),
+        (lambda: siq.Backbone(KNOWN, [1, 1, 0]), "0/1 flags"),
+        (lambda: siq.sweep(P, {"tau": [0]}, changes={0: {"tau": 1}}), "sets it at time 0"),
+        (lambda: siq.sweep(P, {"n": [9]}, responsibility=np.zeros(P.n)), "n cannot vary"),
+        (lambda: siq.sweep(P, {"v": [0]}, checkpoint=""), "path of a folder"),
         (lambda: siq.Backbone(KNOWN, {0: True}), "leaves out 3"),
         (lambda: siq.erdos_renyi(10**6, 0.5), "links"),
         (lambda: siq.barabasi_albert(5, 5), "m must be below"),
@@ -179,6 +183,19 @@ def test_labels_of_any_kind_are_kept():
         [0, 0.25],
     )
     assert (first.n, first.v) == (4, 0.5)
+
+
+def test_rounding_errors_are_forgiven():
+    assert siq.sweep(P, {"v": np.arange(0.4, 1.01, 0.2)}).v[-1] == 1
+    assert siq.simulate(P, T=0.3, times=np.arange(4) * 0.1).sizes["time"] == 4
+    changed = siq.mean_field(P, T=0.1 + 0.2, changes={0.3: {"eta": 0.5}})
+    assert np.allclose(changed.I, siq.mean_field(P, T=0.3).I)
+
+
+@pytest.mark.parametrize("dtype", [bool, object, "boolean"])
+def test_a_series_of_statuses_is_read_by_label(dtype):
+    statuses = pd.Series({"c": True, "b": False, "a": False}, dtype=dtype)
+    assert siq.Backbone(nx.path_graph("abc"), statuses).vaccinated == ("c",)
 
 
 def test_ways_to_say_who_is_vaccinated():

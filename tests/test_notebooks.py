@@ -90,8 +90,8 @@ OTHER_VALUES = {
     "21": "n 500 backbone ba latency 2 runs 1",
     "22": "n 500 points 3 runs 5 checkpoint kept",
     "23": "runs 20 v 0.5",
-    "30": "n 1e3 runs 2000 theta 0.8",
-    "31": "tau 0.2",
+    "30": "n 8e3 runs 2000 theta 0.2",
+    "31": "tau 0.1 theta 0.2",
     "32": "runs 100 cases 2 sigma_n 0.7",
     "33": "n 1e3 runs 8 T 100",
     "34": "n 1e3 runs 4 T 100 immunity 7",
@@ -102,7 +102,7 @@ import gc
 
 import matplotlib.pyplot as plt
 
-for panel in [thing for thing in gc.get_objects() if type(thing).__name__ == "_Panel"]:
+def move_every_slider(panel):
     ends = {
         control: (control.min, control.max) if hasattr(control, "max")
         else [o[1] if isinstance(o, tuple) else o for o in control.options]
@@ -123,6 +123,9 @@ for panel in [thing for thing in gc.get_objects() if type(thing).__name__ == "_P
     assert (panel.picture.value, panel.caption.value) == first, "Reset did not restore the view"
     assert not plt.get_fignums(), "figures pile up"
     print("sliders moved")
+
+for panel in [thing for thing in gc.get_objects() if type(thing).__name__ == "_Panel"]:
+    move_every_slider(panel)
 """
 
 

@@ -9,6 +9,7 @@ import sys
 import unicodedata
 import warnings
 import zipfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import networkx as nx
@@ -117,7 +118,6 @@ def test_a_code_page_is_assumed_aloud_or_given(read):
     ("text", "labels"),
     [
         ("007,7\n7,10\n", ("7", "10", "007")),
-        ("NA,null\nnull,nan\n", ("NA", "nan", "null")),
         ('"Lee, Bo" "Ana Li"\n"Ana Li" cy\n', ("Ana Li", "Lee, Bo", "cy")),
         ("Lee, Bo;Li, Ana\nLi, Ana;Wu, Cy\n", ("Lee, Bo", "Li, Ana", "Wu, Cy")),
         ("Ana Li\tO'Neil\nO'Neil\tBo Lee\n", ("Ana Li", "Bo Lee", "O'Neil")),
@@ -138,6 +138,18 @@ def test_labels_are_kept(read, text, labels):
 def test_labels_that_may_be_one_person_are_reported(read, text):
     with pytest.warns(UserWarning, match="as two people"):
         assert read(text).n == 3
+
+
+@pytest.mark.parametrize("stray", ["NA", "null", "nan", "-", "#N/A", "missing"])
+def test_what_may_be_a_missing_value_is_kept_aloud(read, stray):
+    rows = "".join(f"{k},{k + 1}\n" for k in range(10))
+    with pytest.warns(UserWarning, match="missing values"):
+        assert read(f"from,to\n{rows}3,{stray}\n").labels[-1] == stray
+
+
+@pytest.mark.parametrize("header", ["case,contact", "case_id,contact_id", "infector,infectee"])
+def test_contact_tracing_headers(read, header):
+    assert pairs(read(f"{header}\n{ROWS}")) == PAIRS
 
 
 def test_a_comment_that_could_be_a_row_is_reported(read):
@@ -365,6 +377,20 @@ def test_a_person_only_in_the_people_file_is_isolated(read):
 
 def test_row_numbers_are_not_taken_for_ids(read):
     assert read("0 1\n1 2\n", ",id,vaccinated\n0,2,1\n1,0,0\n2,1,0\n").vaccinated == ("2",)
+
+
+@pytest.mark.parametrize("header", ["No.,Patient ID", "index,subject", "#,id", "row,code"])
+def test_a_column_of_row_numbers_does_not_decide_who_is_vaccinated(read, header):
+    people = f"{header},vaccinated\n1,4,yes\n2,3,yes\n3,2,no\n4,1,no\n"
+    with pytest.warns(UserWarning, match="fits as well") if "code" in header else nullcontext():
+        assert read("1,2\n2,3\n3,4\n", people).vaccinated == ("3", "4")
+
+
+def test_one_odd_status_does_not_change_the_others(read):
+    people = "name,status\nana,yes\nbo,Y\ncy,unknown\nzoë,?\nal,?\n"
+    assert read(CLEAN, people, vaccinated="yes").vaccinated == ("ana", "bo")
+    with pytest.raises(ValueError, match="line 4.*'unknown'"):
+        read(CLEAN, people)
 
 
 def test_values_of_any_column_can_count_as_vaccinated(read):

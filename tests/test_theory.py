@@ -158,6 +158,24 @@ def test_the_growth_interval_covers_theorem_1(p):
     assert stats.binomtest(covered.sum(), 100, 0.95).pvalue > 1e-4
 
 
+def test_the_growth_method_takes_shares_and_warns_when_people_run_short():
+    p, start = siq.COVID.replace(n=1000), siq.Start(0.01, 0)
+    by_share, by_cases = (
+        siq.estimate_threshold(p, method="growth", seed=1, start=s)
+        for s in (start, siq.Start.cases(8, 2))
+    )
+    assert by_share == by_cases
+    with pytest.warns(UserWarning, match="too low"):
+        siq.estimate_threshold(p, method="growth", backbone=siq.erdos_renyi(100, 1), seed=1)
+
+
+def test_a_suppressed_epidemic_returns_in_the_ode():
+    changes = {20: {"tau": 0.5}, 300: {"tau": siq.COVID.tau}}
+    low, late = siq.mean_field(siq.COVID, times=[300, 5000], changes=changes).I.sum("group")
+    assert 0 < low < 1e-40
+    assert late.item() == pytest.approx(siq.endemic_equilibrium(siq.COVID).I.sum().item())
+
+
 def test_tabulate():
     over = {"tau": [0, 0.08], "v": [0.1, 0.5, 0.9]}
     table = siq.tabulate(siq.reproduction_number, P, over)

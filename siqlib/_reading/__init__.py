@@ -17,6 +17,7 @@ from siqlib._reading import roles
 from siqlib._reading.table import Table, plain, read_text, tidy
 
 MAX_GRAPHML_BYTES = 2**27  # networkx needs about 30 times the file's size in memory
+_MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", "none", "-", "?"}
 _POINT_ZERO = re.compile(r"(?<=\d)[.,]0+$")
 
 
@@ -89,6 +90,8 @@ def read_backbone(
         notes.append(f"dropped {repeats:,} repeated edge(s)")
     if twins := _twins(ordered):
         notes.append(f"kept {twins[0]!r} and {twins[1]!r} as two people")
+    if strays := _strays(ordered):
+        notes.append(f"took {strays} for people (if they are missing values, delete their rows)")
     if notes:
         warnings.warn(f"Reading {path.name}: {'; '.join(notes)}.", stacklevel=2)
     if statuses is None:
@@ -139,6 +142,14 @@ def _twins(labels: list[str]) -> tuple[str, str] | None:
             if (other := first.setdefault(_spelling(label), label)) != label:
                 return other, label
     return None
+
+
+def _strays(labels: list[str]) -> list[str]:
+    """Labels that may be no person: a mark for a missing value, or a few words among numbers."""
+    words = [label for label in labels if not label.isdecimal()]
+    if len(words) <= 2 and len(labels) >= 10:
+        return words
+    return [word for word in words if word in _MISSING]
 
 
 def _read_edges(
@@ -253,12 +264,20 @@ def _read_people(
     column = None if status is None else table.position("status", status)
     sample, names = table.sample, dict(enumerate(table.names))
 
-    def likeness(k: int) -> tuple[bool, int, bool]:
+    def likeness(k: int) -> tuple[bool, int, bool, bool]:
         """A heading counts most, as row numbers and ages can match many ids too."""
         matches, name = len(linked.intersection(sample[k])), names.get(k, "")
-        return matches > 0 and roles.is_a(roles.PERSON, name), matches, bool(name)
+        top = sample[k][:100].tolist()
+        counts_rows = any(top == [str(first + i) for i in range(len(top))] for first in (0, 1))
+        return matches > 0 and roles.is_a(roles.PERSON, name), matches, not counts_rows, bool(name)
 
     who = max((k for k in sample if k != column), key=likeness, default=0)
+    rivals = [k for k in sample if k != column and likeness(k)[:2] == likeness(who)[:2]]
+    if linked and any((sample[k] != sample[who]).any() for k in rivals):
+        notes.append(
+            f"took column {names.get(who, who)!r} of {table.path.name} for the people, though "
+            f"another fits as well (to settle it, head only the right one 'id')"
+        )
     if linked and not likeness(who)[1]:
         raise ValueError(
             f"{table.path} names nobody in the network, whose labels begin "
@@ -273,7 +292,7 @@ def _read_people(
     listed = rows[who].tolist()
     if column is None:
         example = "".join(
-            f", as status={names.get(k, k)!r}, vaccinated={others[k].iloc[0]!r}"
+            f", as status={names.get(k, k)!r}, vaccinated=[some of {sorted(set(others[k]))[:3]}]"
             for k in others.columns[-1:]
         )
         notes.append(
@@ -310,7 +329,7 @@ def _status_column(
         # F alone is more likely a sex, and a yes/no column with another heading is not ours.
         known = {k: sum(word in roles.WORDS and word != "f" for word in words[k]) for k in rows}
         found = [k for k in (named if names else rows) if 2 * known[k] >= max(len(words[k]), 1)]
-        found = found or [k for k in named if plain(names[k]) != "status"]
+        found = found or [k for k in named if plain(names[k]) != "status" or known[k]]
     if len(found) > 1 or values is not None and not found:
         raise ValueError(
             f"Cannot tell which column of {path} holds the status"
@@ -335,8 +354,8 @@ def _flags(
                     f"Its values include {sorted(spelled)[:20]}"
                 )
         chosen = set(map(_spelling, values))
-        if words - {""} <= meaning.keys():  # then "yes" stands for "Y" too
-            chosen = {w for w in meaning if meaning[w] in {meaning.get(c) for c in chosen}}
+        if words - {""} <= meaning.keys() or chosen & {"yes", "true"}:  # "yes" stands for "Y" too
+            chosen |= {w for w in meaning if meaning[w] in {meaning.get(c) for c in chosen}}
         # A blank means no only in a column of ticks, where nothing else does.
         meaning = {word: word in chosen for word in words if word or words - chosen == {""}}
     if odd := [cell for cell, word in spelled.items() if word not in meaning]:

@@ -11,9 +11,10 @@ import pandas as pd
 from siqlib._reading.table import Table, plain
 
 # Headings, as `plain` spells them.
-_WHO = "(?:person|node|vertex|user|name|id|label|participant|individual|employee|student|agent)"
+_WHO = "(?:person|node|vertex|user|name|id|label|participant|individual|employee|student|agent"
+_WHO += "|patient|subject|case|resident|member|staff|pupil)"
 _ENDS = "source-target from-to src-dst src-tgt sender-receiver sender-recipient ego-alter i-j u-v"
-_ENDS += " first-second v1-v2 p1-p2"
+_ENDS += " first-second v1-v2 p1-p2 infector-infectee"
 _PAIRS = [
     *([f"{_WHO}*{end}{_WHO}*" for end in ends.split("-")] for ends in _ENDS.split()),
     *([f"{_WHO}+{end}{_WHO}*" for end in ends] for ends in ("12", "ab", "xy")),

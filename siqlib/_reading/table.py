@@ -230,7 +230,7 @@ def _without_comments(data: bytes, people: Collection[str]) -> tuple[bytes, list
 
     def blank(line: re.Match[bytes]) -> bytes:
         is_name = line[1] in names or line[1].decode() in people
-        if is_name or re.match(rb"[#%]\w+[,;|\t ]+[#%]\w", line[0]):
+        if is_name or re.match(rb"[#%]\w+[,;|\t ]+[#%]\w|#[,;]\w", line[0]):
             return line[0]
         if len(comments) < _HEAD_ROWS:
             comments.append(line[0].decode().strip())
