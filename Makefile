@@ -9,8 +9,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 figures: .venv/with-test
 	$(BIN)/siqlib run fig6 fig5 fig4 fig3 fig2 fig1 --out figures
 
+# Containers often have no user but root.
 lab: .venv/with-test
-	$(BIN)/jupyter lab notebooks/00_index.ipynb --ServerApp.root_dir=. $(LAB_OPTIONS)
+	$(BIN)/jupyter lab notebooks/00_index.ipynb --ServerApp.root_dir=. --allow-root $(LAB_OPTIONS)
 
 test: .venv/with-test
 	$(BIN)/pytest --nbval --nbval-current-env
