@@ -23,6 +23,7 @@ def figures() -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
         command = [sys.executable, "-m", "siqlib", "run", *names, "--out", folder]
+        del os.environ["SIQLIB_PROGRESS"]  # as a reader has it
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return time.perf_counter() - start, peak_megabytes(resource.RUSAGE_CHILDREN)
 

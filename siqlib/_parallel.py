@@ -3,9 +3,11 @@
 import os
 import pickle
 import queue
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from itertools import islice
 from typing import Any
@@ -56,7 +58,7 @@ def each(
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(workers))
         submit = _submitter(executor, work, stop, stack)
-        bar = stack.enter_context(_progress_bar(len(jobs), progress))
+        show = stack.enter_context(_progress_bar(len(jobs), progress))
         waiting: Iterator[Any] = iter(jobs)
         try:
             while True:
@@ -69,10 +71,10 @@ def each(
                 try:
                     future = ended.get(timeout=0.2)
                 except queue.Empty:
-                    bar.update(0)
+                    show(0)
                     continue
                 receive(pending.pop(future), future.result())
-                bar.update()
+                show(1)
         finally:
             stop[0] = 1
             for future in pending:
@@ -99,9 +101,28 @@ def _work_elsewhere(pickled: bytes, job: Any) -> Any:
 _unpickled = lru_cache(maxsize=1)(pickle.loads)  # so that a process sets up a backbone once
 
 
-def _progress_bar(total: int, wanted: bool) -> Any:
-    """Appears after two seconds, unless SIQLIB_PROGRESS=0."""
-    from tqdm.auto import tqdm
+@contextmanager
+def _progress_bar(total: int, wanted: bool) -> Iterator[Callable[[int], None]]:
+    """Yield a function that counts finished jobs, and shows them after two seconds.
 
-    hidden = not wanted or os.environ.get("SIQLIB_PROGRESS") == "0"
-    return tqdm(total=total, unit="job", delay=2, leave=False, miniters=0, disable=hidden)
+    Work within other work gets no bar. Nor does tqdm's own `delay` serve: in Jupyter it still
+    makes widgets at once, and thousands of short calls would freeze the browser.
+    """
+    wanted &= os.environ.get("SIQLIB_PROGRESS") != "0"
+    wanted &= threading.current_thread() is threading.main_thread()
+    due, done, bar = time.monotonic() + 2, 0, None
+
+    def show(finished: int) -> None:
+        nonlocal done, bar
+        done += finished
+        if bar is not None:
+            bar.update(finished)
+        elif wanted and time.monotonic() > due:
+            from tqdm.auto import tqdm
+
+            bar = stack.enter_context(
+                tqdm(total=total, initial=done, unit="job", leave=False, miniters=0)
+            )
+
+    with ExitStack() as stack:
+        yield show

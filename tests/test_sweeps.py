@@ -1,5 +1,6 @@
 """Executors, checkpoints, interrupts and saved results."""
 
+import itertools
 import json
 import multiprocessing
 import os
@@ -11,6 +12,8 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import numpy as np
 import pandas as pd
@@ -27,6 +30,19 @@ STORED = Path(__file__).parent / "stored"
 
 def sweep(**options):
     return siq.sweep(**{"p": P, "over": OVER, "runs": 20, "seed": 1, **options})
+
+
+def test_short_and_nested_work_makes_no_progress_bar(monkeypatch):
+    """In Jupyter each bar is a set of widgets, even while it is hidden."""
+    bars, clock = [], itertools.count(step=10)
+    monkeypatch.delenv("SIQLIB_PROGRESS")
+    monkeypatch.setattr("tqdm.auto.tqdm", lambda total, **_: bars.append(total) or MagicMock())
+    monkeypatch.setattr("siqlib._parallel.time", SimpleNamespace(monotonic=lambda: 0))
+    sweep()
+    assert bars == []
+    monkeypatch.setattr("siqlib._parallel.time", SimpleNamespace(monotonic=lambda: next(clock)))
+    siq.tabulate(siq.estimate_threshold, P, {"v": [0.1, 0.2, 0.3]}, workers=2)
+    assert bars == [3]
 
 
 def test_shape():
