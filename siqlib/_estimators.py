@@ -113,7 +113,8 @@ def _growth(scenario: Scenario, runs: int, workers: int) -> Estimate:
         scenario = replace(scenario, start=start).at(n=_checks.RULES["n"].high)
     estimate, error, crowding = _high_rate(scenario.p), math.inf, 0.0
     for early, late, share in _STAGES:
-        tau, count = max(estimate, 0), max(round(share * runs), 500)
+        # τ keys the random streams, so the last bits of linear algebra must not reach it.
+        tau, count = round(max(estimate, 0), 6), max(round(share * runs), 500)
         times = np.array([early, late]) / (scenario.p.beta + tau)
         jobs = [Block(0, {"tau": tau}, i, min(i + 2000, count)) for i in range(0, count, 2000)]
         cases = np.concatenate(_carriers(scenario, times, jobs, workers))

@@ -36,7 +36,7 @@ def published(panel: str) -> xr.Dataset:
 
 
 def _read_panel(path: Path) -> xr.Dataset:
-    table = pd.read_csv(path, float_precision="round_trip")
+    table = pd.read_csv(path)
     return table.set_index(list(table.columns[:2])).to_xarray()
 
 
