@@ -61,7 +61,7 @@ def simulate(
     def receive(block: Block, result: np.ndarray) -> None:
         shares[block.first : block.last] = result
 
-    jobs = list(blocks(scenario, [{}], runs, len(times)))
+    jobs = list(blocks(scenario, [{}], runs, len(times), workers))
     _parallel.each(partial(run_block, scenario, times, states), jobs, receive, workers)
     return labelled(shares, states, {"run": np.arange(runs), "time": times}, scenario.attributes())
 
@@ -76,12 +76,15 @@ class Block(NamedTuple):
 
 
 def blocks(
-    scenario: Scenario, points: list[dict[str, float]], runs: int, times: int = 1
+    scenario: Scenario, points: list[dict[str, float]], runs: int, times: int = 1, workers: int = 0
 ) -> Iterator[Block]:
     """Cut the work into enough jobs to keep every core busy, each of them small in memory."""
-    total = len(points) * runs
-    size = min(-(-total // (16 * max(4, _parallel.cores()))), 2**16 // times + 1, 1024)
-    if scenario.backbone is None and scenario.careless is None:
+    total, alike = len(points) * runs, scenario.backbone is None and scenario.careless is None
+    # A job's lanes idle while its last runs end, so quick work is cut no finer than it must be.
+    quick = workers and alike and scenario.p.n * total <= 10**7
+    pieces = workers if quick else 16 * max(4, _parallel.cores())
+    size = min(-(-total // pieces), 2**16 // times + 1, 1024)
+    if alike:
         lanes = counts.LANES if total >= 4 * counts.LANES else counts.LANES // 2
         size += -size % lanes
     for point, values in enumerate(points):
