@@ -85,6 +85,11 @@ class Scenario:
                 if bool(getattr(p, name)) != bool(getattr(self.p, name)):
                     raise ValueError(f"changes can alter {name}, but not switch it on or off")
 
+    @property
+    def well_mixed(self) -> bool:
+        """Whether the members of a group are interchangeable, so that head counts suffice."""
+        return self.backbone is None and self.careless is None
+
     def phases(self) -> list[tuple[float, Params]]:
         """Each stretch of constant parameters, with the time at which it ends."""
         phases, p = [], self.p

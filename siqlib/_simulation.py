@@ -79,12 +79,12 @@ def blocks(
     scenario: Scenario, points: list[dict[str, float]], runs: int, times: int = 1, workers: int = 0
 ) -> Iterator[Block]:
     """Cut the work into enough jobs to keep every core busy, each of them small in memory."""
-    total, alike = len(points) * runs, scenario.backbone is None and scenario.careless is None
+    total = len(points) * runs
     # A job's lanes idle while its last runs end, so quick work is cut no finer than it must be.
-    quick = workers and alike and scenario.p.n * total <= 10**7
+    quick = workers and scenario.well_mixed and scenario.p.n * total <= 10**7
     pieces = workers if quick else 16 * max(4, _parallel.cores())
     size = min(-(-total // pieces), 2**16 // times + 1, 1024)
-    if alike:
+    if scenario.well_mixed:
         lanes = counts.LANES if total >= 4 * counts.LANES else counts.LANES // 2
         size += -size % lanes
     for point, values in enumerate(points):
@@ -103,8 +103,8 @@ def run_block(
     """Shares over (run, time, states, group). A run freezes once `enough` are infectious."""
     scenario = scenario.at(**block.values)
     streams = streams_for(scenario.stream_key(), block.first, block.last - block.first)
-    alike = scenario.backbone is None and scenario.careless is None
-    found = (_by_counts if alike else _by_people)(scenario, streams, times, float(enough), stop)
+    kernel = _by_counts if scenario.well_mixed else _by_people
+    found = kernel(scenario, streams, times, float(enough), stop)
     return found.reshape(len(streams), len(times), len(STATES), 2)[:, :, states] / scenario.p.n
 
 

@@ -66,12 +66,8 @@ def sign(expression: Any) -> int | None:
     fractions = v, p_q, gamma_t, gamma_q, sigma_v, sigma_n, theta
     odds = {x: (s := sp.Dummy(positive=True)) / (1 + s) for x in fractions}
     factored = sp.factor(expression.subs(odds))
-    return (
-        0
-        if factored == 0
-        else 1
-        if factored.is_nonnegative
-        else -1
-        if factored.is_nonpositive
-        else None
-    )
+    if factored == 0:
+        return 0
+    if factored.is_nonnegative:
+        return 1
+    return -1 if factored.is_nonpositive else None

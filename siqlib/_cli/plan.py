@@ -27,10 +27,11 @@ def jobs(notebooks: list[Path], fixed: list[list[str]], grids: list[str], out: P
         axes = [
             [arguments.convert(n, text, kind) for text in texts[n]] for n, kind in kinds.items()
         ]
+        code, in_name = _collection.fingerprint(notebook), [n for n, _ in varied if n in own]
         for combination in dict.fromkeys(itertools.product(*axes)):
             values, folder = dict(zip(kinds, combination, strict=True)), out
             if grids:
-                folder = _grid_folder(out, notebook, values, [n for n, _ in varied if n in own])
+                folder = out / notebook.stem / _folder_name(values, in_name, code)
                 if values.get("checkpoint"):  # each combination is another sweep
                     values["checkpoint"] = str(Path(values["checkpoint"], folder.name))
             planned.append(Job(notebook, values, folder, "out" in own))
@@ -62,12 +63,12 @@ def _by_name(settings: list[tuple[str, list[str]]]) -> dict[str, list[str]]:
     return dict(settings)
 
 
-def _grid_folder(out: Path, source: Path, values: dict[str, Any], varied: list[str]) -> Path:
-    """A readable name inside `out`, which changes with anything that affects the result."""
+def _folder_name(values: dict[str, Any], varied: list[str], code: str) -> str:
+    """A readable, harmless name, which changes with anything that affects the result."""
     files = [Path(v).expanduser() for v in values.values() if isinstance(v, str) and len(v) < 250]
     stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
-    identity = json.dumps([values, stamps, _collection.fingerprint(source)], sort_keys=True)
+    identity = json.dumps([values, stamps, code], sort_keys=True)
     readable = re.sub(
         r"[^\w.=-]", "_", "_".join(f"{k}={values[k]}" for k in varied), flags=re.ASCII
     )
-    return out / source.stem / f"{readable[:80]}-{_collection.checksum(identity)[:8]}"
+    return f"{readable[:80]}-{_collection.checksum(identity)[:8]}"

@@ -44,30 +44,29 @@ class Job(NamedTuple):
 
 def refuse_to_overwrite(job: Job) -> None:
     """Only an earlier run's untouched result may be replaced: all else could be someone's work."""
-    if job.target.exists() and (
-        job.target.samefile(job.source) or _seal(job.target) not in job.target.read_text("utf-8")
-    ):
+    if not job.target.exists():
+        return
+    notebook = json.loads(job.target.read_bytes())
+    if job.target.samefile(job.source) or notebook["metadata"].get("siqlib") != _seal(notebook):
         raise ValueError(
             f"{job.target} is edited, or not the result of a run. Move it, or choose another --out"
         )
 
 
-def _seal(notebook: Path) -> str:
+def _seal(notebook: dict[str, Any]) -> dict[str, str]:
     """A checksum of what a person can type into a notebook."""
-    return _collection.checksum("".join("".join(cell["source"]) for cell in _cells(notebook)))
-
-
-def _cells(notebook: Path) -> list[dict[str, Any]]:
-    return list(json.loads(notebook.read_bytes())["cells"])
+    typed = "".join("".join(cell["source"]) for cell in notebook["cells"])
+    return {"checksum": _collection.checksum(typed)}
 
 
 def _outputs(job: Job) -> list[dict[str, Any]]:
-    return [output for cell in _cells(job.target) for output in cell.get("outputs", [])]
+    cells = json.loads(job.target.read_bytes())["cells"]
+    return [output for cell in cells for output in cell.get("outputs", [])]
 
 
-def _warnings(job: Job) -> str:
+def _warnings(outputs: list[dict[str, Any]]) -> str:
     """Nobody would see these in a notebook that ran without a screen."""
-    text = "".join("".join(o["text"]) for o in _outputs(job) if o.get("name") == "stderr")
+    text = "".join("".join(o["text"]) for o in outputs if o.get("name") == "stderr")
     return " ".join(dict.fromkeys(re.findall(r"UserWarning: (.*)", text)))
 
 
@@ -79,7 +78,7 @@ def execute_all(jobs: list[Job], workers: int) -> dict[str, str]:
         print(f"{'FAILED' if error else 'done':<8}{job}", flush=True)
         if error:
             failures[str(job)] = error
-        elif warned := _warnings(job):
+        elif warned := _warnings(_outputs(job)):
             print(f"siqlib: {job}: {warned}", file=sys.stderr)
 
     _parallel.each(_execute, jobs, receive, workers, progress=False)
@@ -104,7 +103,7 @@ def _execute(job: Job, stop: np.ndarray) -> str | None:
                 process.terminate()
         if process.returncode == 0:
             notebook = json.loads(unfinished.read_bytes())
-            notebook["metadata"]["siqlib"] = {"checksum": _seal(unfinished)}
+            notebook["metadata"]["siqlib"] = _seal(notebook)
             write_atomically(job.target, json.dumps(notebook, indent=1).encode())
             unfinished.unlink()
             return None
@@ -119,8 +118,9 @@ def gather(jobs: list[Job], failures: dict[str, str], path: Path) -> None:
     for job in jobs:
         row = {"notebook": job.source.stem, **job.values, "error": failures.get(str(job), "")}
         if not row["error"]:
-            row["warning"] = _warnings(job)
-            for output in _outputs(job):
+            outputs = _outputs(job)
+            row["warning"] = _warnings(outputs)
+            for output in outputs:
                 row |= output.get("metadata", {}).get("siqlib", {})
         rows.append({name: _as_text(value) for name, value in row.items()})
     last = ["warning", "error"]

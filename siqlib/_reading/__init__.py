@@ -271,14 +271,16 @@ def _read_people(
         counts_rows = any(top == [str(first + i) for i in range(len(top))] for first in (0, 1))
         return matches > 0 and roles.is_a(roles.PERSON, name), matches, not counts_rows, bool(name)
 
-    who = max((k for k in sample if k != column), key=likeness, default=0)
-    rivals = [k for k in sample if k != column and likeness(k)[:2] == likeness(who)[:2]]
+    scores = {k: likeness(k) for k in sample}
+    candidates = [k for k in scores if k != column]
+    who = max(candidates, key=scores.__getitem__, default=0)
+    rivals = [k for k in candidates if scores[k][:2] == scores[who][:2]]
     if linked and any((sample[k] != sample[who]).any() for k in rivals):
         notes.append(
             f"took column {names.get(who, who)!r} of {table.path.name} for the people, though "
             f"another fits as well (to settle it, head only the right one 'id')"
         )
-    if linked and not likeness(who)[1]:
+    if linked and not scores[who][1]:
         raise ValueError(
             f"{table.path} names nobody in the network, whose labels begin "
             f"{_in_order(linked)[:3]}; its first row is {table.head[0][:12]}"
