@@ -1,7 +1,10 @@
+import gc
 import os
 import shutil
+from unittest import mock
 
 import pytest
+import warm
 
 # A bar appears only when work is slow, so nbval would see it on some machines and not others.
 os.environ["SIQLIB_PROGRESS"] = "0"
@@ -9,15 +12,33 @@ os.environ["SIQLIB_PROGRESS"] = "0"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--cold", action="store_true", help="start a new interpreter for each process")
+
+
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the groups and -m the markers
 def pytest_collection_modifyitems(config, items):
     for item in items:
         if item.path.suffix == ".ipynb":
-            item.add_marker(pytest.mark.slow)
+            item.add_marker(pytest.mark.warm)
             if config.pluginmanager.hasplugin("xdist"):  # a notebook's cells share one kernel
                 item.add_marker(pytest.mark.xdist_group(item.path.stem))
+        if item.get_closest_marker("warm"):
+            item.add_marker(pytest.mark.slow)
     # The quick tests go last, so that no core idles at the end.
     items.sort(key=lambda item: (item.path.suffix != ".ipynb", not item.get_closest_marker("slow")))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would visit all that was imported
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    if item.config.option.cold or not item.get_closest_marker("warm"):
+        return (yield)
+    with mock.patch("sys.executable", warm.python()):
+        return (yield)
 
 
 @pytest.fixture(scope="session")

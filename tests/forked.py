@@ -1,22 +1,17 @@
-"""Running a notebook in a process that has already imported everything.
-
-A new kernel spends seconds on imports, which is more than most notebooks need for their work.
-Each run is a fork of one server, so none sees what another did.
-"""
+"""Running a notebook without a kernel, in a process of its own, so that a test can reach inside."""
 
 import faulthandler
-import multiprocessing
 import os
+import pickle
 import re
+import subprocess
 import sys
-import tempfile
 from contextlib import contextmanager
-from multiprocessing import forkserver
 from pathlib import Path
 from typing import NamedTuple
-from unittest import mock
 
 PATIENCE = 180  # seconds for one cell or one slider move; none needs a tenth of it
+_CALL = "import pickle, sys; function, given = pickle.load(sys.stdin.buffer); function(*given)"
 
 
 class Printed(NamedTuple):
@@ -26,29 +21,16 @@ class Printed(NamedTuple):
 
 def run(folder, function, *arguments):
     """Call `function` in a new process in `folder`. Fail if it raises, crashes or stalls."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["preloaded"])
-    with mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)):
-        forkserver.ensure_running()
-    with tempfile.TemporaryDirectory() as logs:
-        files = [Path(logs, name) for name in Printed._fields]
-        process = context.Process(target=_child, args=(folder, files, function, arguments))
-        process.start()
-        try:
-            process.join()
-        finally:
-            process.kill()
-        printed = Printed(*(file.read_text("utf-8") for file in files))
-    assert process.exitcode == 0, f"{printed.out[-3000:]}\n{printed.err[-5000:]}"
+    done = subprocess.run(
+        [sys.executable, "-c", _CALL],
+        input=pickle.dumps((function, arguments)),
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parent)},
+        capture_output=True,
+    )
+    printed = Printed(done.stdout.decode(), done.stderr.decode())
+    assert done.returncode == 0, f"{printed.out[-3000:]}\n{printed.err[-5000:]}"
     return printed
-
-
-def _child(folder, files, function, arguments):
-    os.chdir(folder)
-    for stream, file in zip((sys.stdout, sys.stderr), files, strict=True):
-        os.dup2(os.open(file, os.O_WRONLY | os.O_CREAT), stream.fileno())
-        stream.reconfigure(encoding="utf-8", line_buffering=True)
-    function(*arguments)
 
 
 @contextmanager
@@ -66,8 +48,11 @@ def notebook(path):
     import matplotlib.pyplot as plt
     import nbformat
     from IPython.core.interactiveshell import InteractiveShell
+    from traitlets.config import Config
 
-    shell = InteractiveShell.instance()
+    plt.switch_backend("agg")
+    no_history = Config(HistoryManager={"enabled": False})
+    shell = InteractiveShell.instance(config=no_history, colors="nocolor")
     shell.display_formatter.active_types = shell.display_formatter.format_types
     shell.display_formatter.ipython_display_formatter.for_type(plt.Figure, _draw)
     for cell in nbformat.read(path, 4).cells:

@@ -24,7 +24,7 @@ def run(folder, *words):
     assert done.returncode == 0, done.stderr[-3000:]
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*/program.py")), ids=lambda p: p.parent.name)
 def test_a_released_program_runs(path, tmp_path):
     run(tmp_path, "-W", "error::UserWarning", path)
@@ -52,13 +52,13 @@ def run_copy(path):
     forked.notebook(job.target)
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 @each_copy
 def test_a_users_copy_of_a_released_notebook_runs(path, tmp_path):
     forked.run(tmp_path, run_copy, path)
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*/21_*")), ids=lambda p: p.parent.name)
 def test_the_command_runs_a_users_copy(path, tmp_path):
     run(tmp_path, "-m", "siqlib", "run", path, "-p", "n", "500", "-p", "runs", "2")

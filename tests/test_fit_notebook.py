@@ -164,7 +164,7 @@ def under_papermill(words):
     forked.notebook("in.ipynb")
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 def test_held_out_weeks_do_not_reach_the_second_fit(tmp_path):
     """Level cases are cut in the last two weeks, which nothing before them foretells."""
     p = siq.COVID.replace(n=10**6, v=0.7, eta=0.4)
@@ -181,7 +181,7 @@ def test_held_out_weeks_do_not_reach_the_second_fit(tmp_path):
     assert float(errors["last count"]) == median_error(cases.values[-3])
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 def test_the_commands_in_the_manual():
     assert main(["run", "fit_your_cases", "--out", "results"]) == 0
     for words in commands((ROOT / "docs" / "headless.md").read_text("utf-8"), "sh"):
@@ -201,7 +201,7 @@ def test_the_commands_in_the_manual():
     assert json.loads(saved.attrs["policies"])["lift"]["91.0"] == {"eta": 0}  # 12 weeks, and 7 days
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 @pytest.mark.skipif(not ONTARIO.exists(), reason="Ontario's cases are absent")
 def test_the_notebooks_commands_for_ontario():
     Path("cases_by_vac_status.csv").symlink_to(ONTARIO)

@@ -147,7 +147,7 @@ def run_and_move_sliders(path, values):
     sliders.move_all()
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 @pytest.mark.parametrize("path", [p for p in NOTEBOOKS if p.name[:2] != "14"], ids=lambda p: p.stem)
 def test_other_values_and_sliders_at_their_ends_and_between(path, tmp_path):
     printed, warned = forked.run(tmp_path, run_and_move_sliders, path, OTHER_VALUES[path.name[:2]])
@@ -176,7 +176,7 @@ def run_faulty(source):
     sliders.move_all()
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
@@ -194,7 +194,7 @@ def test_a_faulty_notebook_fails_and_does_not_hang(fault, message, tmp_path):
         forked.run(tmp_path, run_faulty, source)
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 def test_a_symbol_without_its_subscript_is_noticed(tmp_path):
     source = "from siqlib import plots\nplots.show(plots.panels('at σn = 0')[0])"
     assert "needs a subscript" in forked.run(tmp_path, run_faulty, source).err

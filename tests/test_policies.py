@@ -124,7 +124,7 @@ def under_papermill(number, words):
     forked.notebook("in.ipynb")
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 @pytest.mark.parametrize(
     ("number", "name", "schedule"),
     [
@@ -156,7 +156,7 @@ def test_from_a_network_and_a_plan_to_numbers(number, name, schedule, tmp_path):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 def test_a_grid_of_comparisons_matches_the_library(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     policies = dict(zip(AWKWARD, [{}, PLAN, {0: {"eta": 0.2}}, {}], strict=True))

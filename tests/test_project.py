@@ -37,7 +37,7 @@ def run(folder, *words):
     assert done.returncode == 0, done.stderr[-3000:]
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p, "python")], ids=lambda p: p.name)
 def test_python_examples_run(page, tmp_path):
     run(tmp_path, "-W", "error::UserWarning", "-c", "\n".join(examples(page, "python")))
@@ -62,7 +62,7 @@ def commands():
     return list(dict.fromkeys(shlex.join(shlex.split(line, comments=True)) for line in found))
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 @pytest.mark.parametrize("command", commands())
 def test_command_examples_run(command, tmp_path):
     (tmp_path / "notebooks").symlink_to(_collection.NOTEBOOKS)

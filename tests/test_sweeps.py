@@ -153,7 +153,7 @@ def wait_for(condition):
         time.sleep(0.002)
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 def test_a_killed_sweep_resumes_to_the_identical_result(tmp_path):
     script = f"""import siqlib as siq
 siq.sweep(siq.{P}, {OVER}, runs=4000, workers=1, checkpoint={str(tmp_path)!r})"""

@@ -16,9 +16,6 @@ from siqlib import _collection
 from siqlib._files.storage import write_atomically, write_table
 from siqlib._simulation import parallel
 
-# -P keeps the script's neighbours from hiding modules of the same name.
-_EXECUTE = [sys.executable, "-P", "-m", "siqlib._cli.execute"]
-
 
 class Job(NamedTuple):
     source: Path
@@ -86,10 +83,12 @@ def _execute(job: Job, stop: np.ndarray) -> str | None:
     job.folder.mkdir(parents=True, exist_ok=True)
     unfinished = job.target.with_suffix(".unfinished.ipynb")  # so that the real name means done
     request = json.dumps([_for_papermill(job.source), _for_papermill(unfinished), job.parameters])
+    # -P keeps the script's neighbours from hiding modules of the same name.
+    command = [sys.executable, "-P", "-m", "siqlib._cli.execute"]
     with tempfile.TemporaryFile() as log:
         # In a session of its own, it hears of Ctrl-C only when this block closes its input.
         with subprocess.Popen(
-            _EXECUTE, stdin=subprocess.PIPE, stderr=log, start_new_session=True
+            command, stdin=subprocess.PIPE, stderr=log, start_new_session=True
         ) as process:
             assert process.stdin
             process.stdin.write(f"{request}\n".encode())
