@@ -1,7 +1,6 @@
 import gc
 import os
 import shutil
-from unittest import mock
 
 import pytest
 import warm
@@ -31,13 +30,14 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_collection_finish():
     gc.freeze()  # or each full collection would visit all that was imported
+    gc.set_threshold(20_000)
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
     if item.config.option.cold or not item.get_closest_marker("warm"):
         return (yield)
-    with mock.patch("sys.executable", warm.python()):
+    with warm.standing_in():
         return (yield)
 
 

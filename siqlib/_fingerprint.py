@@ -19,21 +19,23 @@ def of_figure(notebook: Path) -> str:
     cells = _collection.code_cells(notebook)
     last = next(i for i, cell in enumerate(cells) if "figure.save(" in cell)
     tree = ast.parse("\n".join(cells[: last + 1]))
+    _module.cache_clear()
     reached: dict[int, str] = {}
     waiting = [(tree, _names(tree))]
     while waiting:
         code, names = waiting.pop()
         if id(code) not in reached:
-            nodes = list(_essentials(code))
-            reached[id(code)] = " ".join(
-                type(n).__name__ if _is_node(n) else repr(n) for n in nodes
-            )
-            waiting += [found for node in nodes for found in _definitions(node, names)]
+            reached[id(code)], mentions = _digested(code)
+            waiting += [found for node in mentions for found in _definitions(node, names)]
     return _collection.checksum("".join(sorted(reached.values())))
 
 
-def _is_node(thing: Any) -> bool:
-    return isinstance(thing, ast.AST)
+@cache
+def _digested(code: ast.AST) -> tuple[str, list[Any]]:
+    """Its essentials as text, and those of them that may name a definition."""
+    nodes = list(_essentials(code))
+    text = " ".join(type(n).__name__ if isinstance(n, ast.AST) else repr(n) for n in nodes)
+    return text, [node for node in nodes if isinstance(node, ast.Name | ast.Attribute)]
 
 
 def _essentials(node: Any) -> Iterator[Any]:
@@ -94,10 +96,15 @@ def _looked_up(name: str, names: _Names) -> list[tuple[Any, _Names]]:
     *module, name = found.split(".")
     if module[:1] != ["siqlib"] or _BYSTANDERS.intersection(module):
         return []
-    path = _collection.PACKAGE.joinpath(*module[1:])
-    path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
-    inside = _parsed(path.read_text("utf-8")) if path.exists() else {}
+    inside = _module(_collection.PACKAGE, *module[1:])
     return _looked_up(name, inside) if inside.get(name) != found else []
+
+
+@cache  # cleared for each figure, since a file may have been edited
+def _module(package: Path, *parts: str) -> _Names:
+    path = package.joinpath(*parts)
+    path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+    return _parsed(path.read_text("utf-8")) if path.exists() else {}
 
 
 @cache

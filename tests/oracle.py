@@ -148,22 +148,36 @@ def tally(state):
 
 
 def tallies(result):
-    """The same for each run of a result at one time."""
-    columns = [result[h].values if h in result else 0 * result.S.values for h in "SIQER"]
-    return [tuple(row) for row in np.rint(np.hstack(columns) * result.n).astype(int).tolist()]
+    """How many runs of a result have each `tally`, at one time."""
+    shares = [result[h].values if h in result else 0 * result.S.values for h in "SIQER"]
+    return occurrences(np.hstack(shares) * result.n)
+
+
+def unvaccinated_ill(result):
+    """How many runs have each number of the unvaccinated in I and in Q, at one time."""
+    return occurrences(np.transpose([result.I.values[:, 1], result.Q.values[:, 1]]) * result.n)
+
+
+def occurrences(rows):
+    """How often each row of whole numbers occurs."""
+    rows = np.rint(rows).astype(int)
+    codes = np.ravel_multi_index(rows.T, rows.max(axis=0) + 1)
+    _, first, counts = np.unique(codes, return_index=True, return_counts=True)
+    return Counter(dict(zip(map(tuple, rows[first].tolist()), counts.tolist(), strict=True)))
 
 
 def p_value(samples, distribution, summary=tally):
-    """Pearson's test of the whole distribution, with rare outcomes pooled."""
-    expected = defaultdict(float)
+    """Pearson's test of the whole distribution, with rare outcomes pooled. `samples` is a list
+    or a Counter."""
+    seen, expected = Counter(samples), defaultdict(float)
+    total = seen.total()
     for state, probability in distribution.items():
-        expected[summary(state)] += probability * len(samples)
-    seen = Counter(samples)
+        expected[summary(state)] += probability * total
     if any(expected.get(outcome, 0) <= 0 for outcome in seen):
         return 0.0
     common = [outcome for outcome, count in expected.items() if count >= 20]
     cells = np.array([(seen[outcome], expected[outcome]) for outcome in common])
-    rest = len(samples) - cells.sum(axis=0)
+    rest = total - cells.sum(axis=0)
     if rest[1] >= 5:
         cells = np.vstack([cells, rest])
     else:

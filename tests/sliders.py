@@ -1,11 +1,13 @@
 """Moving every slider of the panels that a notebook has made. For use inside `forked.run`."""
 
 import gc
+import io
 from unittest import mock
 
 import forked
 import matplotlib.pyplot as plt
 import numpy as np
+from PIL import Image
 
 from siqlib._sliders.panel import Panel
 
@@ -15,8 +17,16 @@ LARGEST_N = 3000  # while other sliders move too; on its own, n goes to its end
 
 def move_all(seed=1):
     for panel in [thing for thing in gc.get_objects() if type(thing) is Panel]:
-        visit(panel, np.random.default_rng(seed))
+        panel.picture.value = Image.open(io.BytesIO(panel.picture.value)).tobytes()
+        with mock.patch("siqlib._sliders.panel._png", pixels):
+            visit(panel, np.random.default_rng(seed))
         print("sliders moved")
+
+
+def pixels(figure):
+    """They compare as well as a PNG, which takes a quarter of a redraw to compress."""
+    figure.savefig(image := io.BytesIO(), format="rgba")
+    return image.getvalue()
 
 
 def stops(control):

@@ -11,7 +11,7 @@ import gillespie
 import numpy as np
 import pytest
 import xarray as xr
-from oracle import ALPHA, p_value, solve, tallies
+from oracle import ALPHA, p_value, solve, unvaccinated_ill
 from scipy import stats
 
 import siqlib as siq
@@ -37,7 +37,7 @@ def fit_to_the_master_equation():
 
     result = siq.simulate(p, times=times, start=siq.Start(0.3, 0.2), runs=200_000, seed=1)
     return min(
-        p_value([(row[3], row[5]) for row in tallies(result.isel(time=i))], distribution, tuple)
+        p_value(unvaccinated_ill(result.isel(time=i)), distribution, tuple)
         for i, distribution in enumerate(solve((24, 16), [(np.inf, moves)], times))
     )
 

@@ -7,7 +7,7 @@ from unittest.mock import patch
 import networkx as nx
 import numpy as np
 import pytest
-from oracle import ALPHA, p_value, person_moves, replayed, solve, tallies, tally
+from oracle import ALPHA, p_value, person_moves, replayed, solve, tallies, tally, unvaccinated_ill
 from scipy import stats
 
 import siqlib as siq
@@ -207,7 +207,7 @@ def test_replay_draws_its_first_cases_evenly():
 @pytest.mark.slow
 def test_replaying_the_literal_process_gives_the_ordinary_simulation():
     """With nobody ill, `literal.run` lists every interaction. Each run needs a list of its own."""
-    case, samples, healthy = CASES["complete"], [], siq.Start(0, 0)
+    case, samples, healthy = CASES["complete"], Counter(), siq.Start(0, 0)
     arguments, T = setting(P, case, False), TIMES[-1]
     for seed in range(3000):
         history = literal.run(arguments["p"], T, start=healthy, seed=seed)
@@ -265,8 +265,7 @@ def test_batched_ticks_on_a_large_star():
     star, start = siq.Backbone(nx.star_graph(leaves)), siq.Start.nodes(range(1, 21))
     result = siq.simulate(p, backbone=star, start=start, times=[1, 8], runs=RUNS, seed=1)
     for i, distribution in enumerate(solve(("S", 20, 0), [(np.inf, moves)], [1, 8])):
-        samples = [(row[3], row[5]) for row in tallies(result.isel(time=i))]
-        assert p_value(samples, distribution, summary) > ALPHA
+        assert p_value(unvaccinated_ill(result.isel(time=i)), distribution, summary) > ALPHA
 
 
 @pytest.mark.parametrize("options", [{}, {"latency": 1, "immunity": 2}], ids=str)

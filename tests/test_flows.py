@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import xarray as xr
-from oracle import ALPHA, counting, p_value, person_moves, solve
+from oracle import ALPHA, counting, occurrences, p_value, person_moves, solve
 from scipy import stats
 from test_exactness import P as TINY
 from test_exactness import setting
@@ -85,7 +85,7 @@ def test_against_the_master_equation(way, options, monkeypatch):
         phases = [(1, p), (np.inf, p.replace(tau=0.5))]
         phases = [(end, counting(person_moves(q, graph), flow, most=3)) for end, q in phases]
         (distribution,) = solve((first, (0, 0)), phases, [4])
-        samples = [*map(tuple, np.rint(3 * result[flow].values[:, 0]).clip(max=3).tolist())]
+        samples = occurrences((3 * result[flow].values[:, 0]).clip(max=3))
         assert p_value(samples, distribution, lambda state: state[1]) > ALPHA
 
 

@@ -4,6 +4,7 @@ import itertools
 import json
 import multiprocessing
 import os
+import select
 import shutil
 import signal
 import subprocess
@@ -110,7 +111,7 @@ def client():
         yield client
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 def test_dask_gives_the_serial_result_and_gets_the_backbone_once(client):
     def count_arrivals():
         from siqlib._networks.graph import Graph
@@ -124,7 +125,7 @@ def test_dask_gives_the_serial_result_and_gets_the_backbone_once(client):
     assert list(client.run(lambda: len(siq.arrivals)).values()) == [1, 1]
 
 
-@pytest.mark.slow
+@pytest.mark.warm
 def test_losing_every_dask_worker_loses_nothing(client, tmp_path):
     workers, done_at_kill = client.run(os.getpid).values(), []
 
@@ -303,6 +304,7 @@ siq.simulate(siq.COVID.replace(tau=0), T=1e12, runs=100, backbone={backbone})"""
         [sys.executable, "-c", script], stderr=subprocess.PIPE, env=environment
     )
     try:
+        assert select.select([process.stderr], [], [], 120)[0], "no bar appeared"
         assert b"0%|" in process.stderr.read(10)
         process.send_signal(signal.SIGINT)
         assert b"KeyboardInterrupt" in process.communicate(timeout=120)[1]

@@ -51,12 +51,15 @@ class Likelihood:
         self.y = counts[self.seen]
         self.freedom: float = len(self.y) - len(unknowns.all)
         self.weights: Weights | None = None
+        self._latest = b"", self.y  # the slopes are taken where the residuals just were
 
     def expected(self, x: np.ndarray) -> np.ndarray:
         """At the observations."""
         self._tick()
-        entries = reports.mean(self.unknowns.scenario(x), self.edges)[self.seen]
-        return self.reporting * np.maximum(entries, _TINY)
+        if x.tobytes() != self._latest[0]:
+            entries = reports.mean(self.unknowns.scenario(x), self.edges)[self.seen]
+            self._latest = x.tobytes(), self.reporting * np.maximum(entries, _TINY)
+        return self._latest[1]
 
     def residuals(self, x: np.ndarray) -> np.ndarray:
         """The mean moves on a log scale, as in a generalized linear model: on a plain one, the

@@ -24,7 +24,7 @@ class Range(NamedTuple):
 
     def from_x(self, x: Any) -> Any:
         value = np.exp(x) if self.unit is None else np.multiply(x, self.unit)
-        return np.clip(value, self.low, self.high)
+        return np.minimum(np.maximum(value, self.low), self.high)  # np.clip is slow on a number
 
 
 # Any other parameter is a fraction. The unit of time is a day.

@@ -89,6 +89,8 @@ def number(name: str, value: Any, like: str | None = None) -> Any:
 
 def finite(value: Any) -> float | None:
     """A finite number, also from the text that papermill and YAML deliver; otherwise None."""
+    if isinstance(value, float):  # maps and fits come here often
+        return float(value) if math.isfinite(value) else None
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real | str):

@@ -44,10 +44,13 @@ def integrate(
         h = times[done] - t if arrives else wanted
         for stage in range(1, 13):
             for i in range(len(y)):
-                rise = 0.0
-                for earlier in range(stage):
-                    rise += weights[stage, earlier] * k[earlier, i]
-                trial[i] = y[i] + h * rise
+                trial[i] = 0
+            for earlier in range(stage):
+                weight = weights[stage, earlier]
+                for i in range(len(y)):
+                    trial[i] += weight * k[earlier, i]
+            for i in range(len(y)):
+                trial[i] = y[i] + h * trial[i]
             slope(trial, k[stage], system)
         fifth = third = 1e-300
         for i in range(len(y)):

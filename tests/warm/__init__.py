@@ -7,19 +7,33 @@ run sees what another did, and kernels, papermill and the `siqlib` command are t
 
 import atexit
 import functools
+import multiprocessing
 import shlex
 import shutil
 import socket
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 _HERE = Path(__file__).parent
 
 
+@contextmanager
+def standing_in():
+    """Within this, `sys.executable` and multiprocessing start warm interpreters."""
+    cold, sys.executable = sys.executable, _python()
+    multiprocessing.set_executable(sys.executable)
+    try:
+        yield
+    finally:
+        sys.executable = cold
+        multiprocessing.set_executable(cold)
+
+
 @functools.cache
-def python():
+def _python():
     """The stand-in's path. It takes -W and -P, and then -c, -m or a script."""
     folder = Path(tempfile.mkdtemp(prefix="warm-"))
     atexit.register(shutil.rmtree, folder)

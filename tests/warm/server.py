@@ -1,69 +1,76 @@
 """Runs each client's command line in a fork. It ends when its input closes."""
 
 import atexit
+import fcntl
 import json
-import multiprocessing
-import multiprocessing.spawn  # notes the true interpreter, which a spawned process needs
 import os
 import runpy
+import select
 import signal
 import socket
 import sys
 import threading
+import traceback
 import types
 import warnings
 from contextlib import suppress
 from importlib import import_module
-from multiprocessing.connection import wait
 
 
 def serve(listener):
-    while sys.stdin not in wait([listener, sys.stdin]):
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # leaves no zombies
+    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
         with listener.accept()[0] as client:
             if not os.fork():
-                try:
-                    listener.close()
-                    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-                    supervise(client)
-                finally:
-                    os._exit(0)
+                listener.close()
+                signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+                exit_after(supervise, client)
 
 
 def supervise(client):
     """Pass signals one way and the exit status the other. Nothing outlives the client."""
-    streams = socket.recv_fds(client, 1, 3)[1]
-    request = json.loads(client.makefile("rb", buffering=0).readline())
-    process = multiprocessing.get_context("fork").Process(target=become, args=(streams, *request))
-    process.start()
-    for stream in streams:
-        os.close(stream)
-    while process.is_alive():
-        if client in wait([client, process.sentinel], timeout=1):
-            (number,) = client.recv(1) or [signal.SIGKILL]
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, number)
-    code = process.exitcode
-    client.send(bytes([code if code >= 0 else 128 - code]))
+    files, request = socket.recv_fds(client, 1, 64)[1], b""
+    while b"\0" not in request:
+        request += client.recv(2**16) or sys.exit()
+    request, early_signals = request.split(b"\0")
+    numbers, *setting, words = json.loads(request)
+    if not (pid := os.fork()):
+        client.close()
+        adopt(dict(zip(numbers, files, strict=True)), *setting)
+        exit_after(interpret, *words)
+    for file in files:
+        os.close(file)
+
+    def relay(signals):
+        with suppress(OSError):
+            os.setpgid(pid, pid)
+        with suppress(OSError):
+            while signals := signals or client.recv(1):
+                os.killpg(pid, signals[0])
+                signals = signals[1:]
+        with suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+
+    threading.Thread(target=relay, args=[early_signals], daemon=True).start()
+    status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+    with suppress(OSError):
+        client.send(bytes([status if status >= 0 else 128 - status]))
 
 
-def become(streams, words, folder, environment):
-    os.setsid()
+def adopt(files, folder, environment):
+    """Take on the client's open files, under their own numbers, and its surroundings."""
+    os.setpgid(0, 0)
+    aside = {n: fcntl.fcntl(file, fcntl.F_DUPFD, max(files) + 1) for n, file in files.items()}
+    for file in files.values():
+        os.close(file)
+    for number, file in aside.items():
+        os.dup2(file, number)
+        os.close(file)
+    sys.stdout.reconfigure(line_buffering=True)  # or a stalled run would lose its last words
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
     sys.path[:0] = filter(None, environment.get("PYTHONPATH", "").split(os.pathsep))
-    for number, stream in enumerate(streams):
-        os.dup2(stream, number)
-        os.close(stream)
-    sys.stdin = open(0, closefd=False)  # noqa: SIM115
-    sys.stdout.reconfigure(line_buffering=True)  # or a stalled run would lose its last words
-    multiprocessing.set_start_method(None, force=True)
-    atexit._clear()  # the server's own
-    try:
-        interpret(*words)
-    finally:
-        threading._shutdown()
-        atexit._run_exitfuncs()
 
 
 def interpret(*words, first_in_path=("",)):
@@ -71,9 +78,11 @@ def interpret(*words, first_in_path=("",)):
     match words:
         case "-W", option, *rest:
             warnings._setoption(option)
-            return interpret(*rest, first_in_path=first_in_path)
-        case "-P" | "-Xfrozen_modules=off" as option, *rest:
-            return interpret(*rest, first_in_path=() if option == "-P" else first_in_path)
+            interpret(*rest, first_in_path=first_in_path)
+        case "-P", *rest:
+            interpret(*rest, first_in_path=())
+        case ["-X", _, *rest] | ["-B" | "-Xfrozen_modules=off", *rest]:  # these change no result
+            interpret(*rest, first_in_path=first_in_path)
         case "-c", code, *rest:
             sys.argv, sys.path[:0] = ["-c", *rest], first_in_path
             main = sys.modules["__main__"] = types.ModuleType("__main__")
@@ -88,9 +97,33 @@ def interpret(*words, first_in_path=("",)):
             runpy.run_path(script, run_name="__main__")
 
 
+def exit_after(function, *arguments):
+    """End as Python does, but without taking every module apart."""
+    status = 1
+    try:
+        function(*arguments)
+        status = 0
+    except SystemExit as stop:
+        if isinstance(stop.code, int | None):
+            status = stop.code or 0
+        else:
+            print(stop.code, file=sys.stderr)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        try:
+            threading._shutdown()
+            atexit._run_exitfuncs()
+            sys.stdout.flush()
+            sys.stderr.flush()
+        finally:
+            os._exit(status)
+
+
 if __name__ == "__main__":
     _, sys.executable, descriptor = sys.argv  # so that what a fork starts is warm too
     import_module("preloaded")
     del sys.path[0]  # this folder
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # leaves no zombies
+    atexit._clear()  # a fork must not clean up after the server
     serve(socket.socket(fileno=int(descriptor)))
+    os._exit(0)
