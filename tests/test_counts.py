@@ -1,6 +1,7 @@
 """The two ways to advance head counts, where their bounds matter. test_exactness.py has both for
 a handful of people."""
 
+import itertools
 import os
 import shutil
 import subprocess
@@ -18,7 +19,8 @@ import siqlib as siq
 from siqlib._numerics import draws
 from siqlib._numerics.compiler import kernel
 from siqlib._numerics.streams import load, streams_for
-from siqlib._simulation.kernels import counts
+from siqlib._simulation.kernels import batches, counts, reactions
+from siqlib.model import S, meeting_rates
 
 P = siq.COVID.replace(lam=0.8, beta=0.3, tau=0.2, v=0.6)
 WAYS = {"thinning": np.inf, "batches": 1.0}  # the shortest batch
@@ -97,6 +99,41 @@ def test_long_batches_against_gillespie(options, monkeypatch):
     batched = siq.simulate(p, times=times, start=start, seed=1)
     monkeypatch.setattr(counts, "SHORTEST_BATCH", np.inf)
     assert not batched.equals(siq.simulate(p, times=times, start=start, seed=1))
+
+
+@pytest.mark.slow
+def test_a_rollout_in_batches_against_gillespie(monkeypatch):
+    """Few are ill, and the vaccinated multiply, so their meeting rate falls within a batch."""
+    p = P.replace(n=60_000, v=0.002, theta=0.9, uptake=0.2, uptake_response=5)
+    start, times = siq.Start(0.05, 0), [0.01, 0.3, 0.301, 0.5]
+    monkeypatch.setattr(counts, "SHORTEST_BATCH", 30.0)
+    assert_same_law(*both_simulators(p, start, times, {0.4: {"uptake": 0.1}}, 1000))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("length", [1.0, 4.0, 50.0])
+def test_a_batch_bounds_the_meeting_rates_that_its_vaccinations_can_reach(length):
+    """Directly, since the allowances for the counts would hide a fault here from statistics."""
+    for n_v, n_n in itertools.product([0, 1, 2, 9], [1, 2, 3, 7, 40]):
+        table = reactions.table(P.replace(uptake=1), [n_v, n_n], False).view(np.recarray)
+        x, floor, cap, allowed, low = np.zeros((5, reactions.SIZE + reactions.MOST))
+        x[[2 * S, 2 * S + 1, reactions.ONE]] = n_v, n_n, 1
+        meeting = slice(reactions.MEETING, reactions.SIZE)
+        x[meeting] = meeting_rates(P.theta, n_v, n_n)
+        batches.prepare.py_func(x, table, P.theta, length, floor, cap, allowed, low)
+        moved = np.arange(min(allowed.sum(), n_n) + 1)
+        reached = np.array(meeting_rates(P.theta, n_v + moved, n_n - moved))
+        assert floor[meeting] == pytest.approx(reached.min(axis=1), rel=1e-12)
+        assert cap[meeting] == pytest.approx(reached.max(axis=1), rel=1e-12)
+
+
+def test_a_large_rollout_is_batched_and_may_run_dry(monkeypatch):
+    p, start = P.replace(n=10**6, tau=2, uptake_response=1e3), siq.Start.cases(5, 5)
+    batched = siq.simulate(p, times=[50, 100], start=start, seed=1)
+    assert not batched.I.any() and batched.S[0, 0, 0] > p.v
+    np.testing.assert_array_equal(*batched.S[0])  # with nobody ill, nobody is vaccinated
+    monkeypatch.setattr(counts, "SHORTEST_BATCH", np.inf)
+    assert not batched.equals(siq.simulate(p, times=[50, 100], start=start, seed=1))
 
 
 @pytest.mark.slow

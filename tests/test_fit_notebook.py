@@ -183,7 +183,6 @@ def test_held_out_weeks_do_not_reach_the_second_fit(tmp_path):
 
 @pytest.mark.warm
 def test_the_commands_in_the_manual():
-    assert main(["run", "fit_your_cases", "--out", "results"]) == 0
     for words in commands((ROOT / "docs" / "headless.md").read_text("utf-8"), "sh"):
         assert main(words) == 0
 

@@ -69,7 +69,8 @@ def test_everyone_is_accounted_for_with_recovery(backbone):
         for way in ("thinning", "batches", "people")
         for options in ({}, {"latency": 0.5})
     ]
-    + [("thinning", {"uptake": 0.5}), ("batches", {"concern": 3, "fatigue": 1})],
+    + [(way, {"uptake": 0.5}) for way in ("thinning", "batches")]
+    + [("batches", {"concern": 3, "fatigue": 1})],
     ids=str,
 )
 def test_against_the_master_equation(way, options, monkeypatch):

@@ -21,7 +21,15 @@ import numpy as np
 from siqlib._numerics.compiler import inlined
 from siqlib._numerics.draws import binomial
 from siqlib._numerics.streams import Stream, uniform
-from siqlib._simulation.kernels.reactions import copy, fire_and_count, rate
+from siqlib._simulation.kernels.reactions import (
+    MEETING,
+    copy,
+    fire_and_count,
+    group_sizes,
+    rate,
+    set_meeting_rates,
+)
+from siqlib.model import meeting_rates
 
 _MARGIN = 3.2  # standard deviations by which an allowance exceeds the expected firings
 _UNSURE = 1.5  # the unsure ticks to expect in a full batch; fewer would cut batches short
@@ -31,6 +39,7 @@ _UNSURE = 1.5  # the unsure ticks to expect in a full batch; fewer would cut bat
 def prepare(
     x: np.ndarray,
     reactions: np.ndarray,
+    theta: float,
     length: float,
     floor: np.ndarray,
     cap: np.ndarray,
@@ -50,13 +59,16 @@ def prepare(
         total += rate(reaction, x)
     copy(x, floor)
     copy(x, cap)
-    per_rate = length / total
+    per_rate, vaccinations = length / total, 0.0
     for m, reaction in enumerate(reactions):
         if allowed[m]:
             expected = allowed[m] * per_rate
             allowed[m] = np.floor(expected + _MARGIN * math.sqrt(expected) + 1)
             floor[reaction.source] = max(floor[reaction.source] - allowed[m], 0)
             cap[reaction.target] += allowed[m]
+            vaccinations += allowed[m] * reaction.vaccinates
+    if vaccinations:
+        _bound_meeting_rates(x, theta, vaccinations, floor, cap)
     sure = ceiling = 0.0
     first = 0
     for m, reaction in enumerate(reactions):
@@ -64,6 +76,19 @@ def prepare(
         low[first] += rate(reaction, floor)
         sure, ceiling = sure + rate(reaction, floor), ceiling + rate(reaction, cap)
     return sure, ceiling
+
+
+@inlined
+def _bound_meeting_rates(
+    x: np.ndarray, theta: float, vaccinations: float, floor: np.ndarray, cap: np.ndarray
+) -> None:
+    """They are monotone in the number vaccinated, except while a group has under two people."""
+    n_v, n_n = group_sizes(x)
+    most = min(vaccinations, n_n)
+    for near_an_end in (1.0, 2.0, most - 2, most - 1, most):
+        moved = min(max(near_an_end, 0.0), most)
+        for c, meeting in enumerate(meeting_rates(theta, n_v + moved, n_n - moved, 1.0), MEETING):
+            floor[c], cap[c] = min(floor[c], meeting), max(cap[c], meeting)
 
 
 @inlined
@@ -76,6 +101,7 @@ def better_length(length: float, sure: float, ceiling: float) -> float:
 def leap(
     x: np.ndarray,
     reactions: np.ndarray,
+    theta: float,
     allowed: np.ndarray,
     low: np.ndarray,
     sure: float,
@@ -103,6 +129,8 @@ def leap(
         ticks, final, darts = _cut_off(fired, allowed, ticks, len(reactions), darts)
     for m, reaction in enumerate(reactions):
         fire_and_count(reaction, x, fired[m])
+        if reaction.vaccinates and fired[m]:
+            set_meeting_rates(x, theta)
     if not exceeded:  # one more tick: the unsure one, or a sure one if the batch is full
         u, darts = uniform(darts)
         is_sure = ticks < before_unsure
@@ -114,6 +142,8 @@ def leap(
                 break
     if final >= 0:
         fire_and_count(reactions[final], x, 1.0)
+        if reactions[final].vaccinates:
+            set_meeting_rates(x, theta)
     return int(ticks) + 1, darts
 
 

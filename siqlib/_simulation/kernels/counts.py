@@ -1,9 +1,10 @@
 """Exact simulation without a backbone, where the head count of each state is the whole state.
 
-A run is a chain of *stretches*: by `thinning` while few are ill, and in `batches` while many are.
-Within a stretch the clocks tick at a constant total rate. So the time that k ticks take is a gamma
-variate, and given that, the first k - 1 fall uniformly within it, which yields the state at any
-time between. Those positions have a stream of their own: looking never changes a run.
+A run is a chain of *stretches*: in `batches` while many are ill or waiting for a vaccine, and
+otherwise by `thinning`. Within a stretch the clocks tick at a constant total rate. So the time that
+k ticks take is a gamma variate, and given that, the first k - 1 fall uniformly within it, which
+yields the state at any time between. Those positions have a stream of their own: looking never
+changes a run.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ from siqlib._simulation.kernels.reactions import (
     fire_and_count,
     set_meeting_rates,
 )
-from siqlib.model import STATES, I, Q
+from siqlib.model import STATES, I, Q, S
 
 SHORTEST_BATCH = 300.0  # ticks. Below this, thinning is faster.
 _WITHOUT_FLOWS = 2 * len(STATES)
@@ -48,8 +49,9 @@ def advance(
     edges, allowed, low, fired = scratch[5], scratch[6], scratch[7], scratch[8]
     picks, tallies = on_stack(np.uint64, 1, _LONGEST)[0], on_stack(np.int64, 1, _ROW)[0]
     thinning.set_tallies(tallies, reactions)
-    for reaction in reactions:  # a rollout moves the meeting rates, which batches cannot bound
-        shortest_batch = np.inf if reaction.vaccinates else shortest_batch
+    rollout = False
+    for reaction in reactions:
+        rollout |= reaction.vaccinates
     progress = signals[1]
 
     for run in range(runs):
@@ -68,13 +70,17 @@ def advance(
             ill, room = infectious + x[2 * Q] + x[2 * Q + 1], np.ceil(enough - infectious)
             batched, steps = False, 0
             sure = ceiling = most = 0.0
-            if room > 0 and ill > shortest_batch**2 / 2:  # with fewer, batches are never long
-                sure, ceiling = batches.prepare(x, reactions, length, floor, cap, allowed, low)
+            moving = ill + rollout * x[2 * S + 1]
+            if room > 0 and moving > shortest_batch**2 / 2:  # with fewer, batches are never long
+                sure, ceiling = batches.prepare(
+                    x, reactions, theta, length, floor, cap, allowed, low
+                )
+            if ceiling > 0:
                 batched, most = length >= shortest_batch, min(np.ceil(length), room)
                 length = max(batches.better_length(length, sure, ceiling), 1.0)
             if batched:
                 steps, darts = batches.leap(
-                    x, reactions, allowed, low, sure, ceiling, most, fired, darts
+                    x, reactions, theta, allowed, low, sure, ceiling, most, fired, darts
                 )
             elif room > 0:
                 ceiling = thinning.prepare(x, reactions, cap, edges)

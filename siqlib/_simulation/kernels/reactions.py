@@ -75,10 +75,16 @@ def fire_and_count(reaction: Any, x: np.ndarray, times: float) -> None:
 
 
 @inlined
-def set_meeting_rates(x: np.ndarray, theta: float) -> None:
+def group_sizes(x: np.ndarray) -> tuple[float, float]:
     n_v = n_n = 0.0
     for state in range(R + 1):
         n_v, n_n = n_v + x[2 * state], n_n + x[2 * state + 1]
+    return n_v, n_n
+
+
+@inlined
+def set_meeting_rates(x: np.ndarray, theta: float) -> None:
+    n_v, n_n = group_sizes(x)
     x[MEETING], x[MEETING + 1], x[MEETING + 2] = model.meeting_rates(theta, n_v, n_n, 1.0)
 
 
