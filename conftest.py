@@ -9,6 +9,7 @@ import warm
 os.environ["SIQLIB_PROGRESS"] = "0"
 # Every core already has a worker, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000)
 
 
 def pytest_addoption(parser):
@@ -30,7 +31,6 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_collection_finish():
     gc.freeze()  # or each full collection would visit all that was imported
-    gc.set_threshold(20_000)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -75,3 +75,12 @@ def test_a_cache_that_cannot_be_written_is_done_without(load, monkeypatch, modul
 
     monkeypatch.setattr(module, step, refuse)
     assert [was_cached(load()), was_cached(load())] == [False, False]
+
+
+@pytest.mark.slow
+def test_importing_says_nothing():
+    """The tests that start warm would not hear it."""
+    modules = "plots, widgets, notebook, figures, symbolic, literal, paper"
+    script = f"from siqlib import *\nfrom siqlib import {modules}"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

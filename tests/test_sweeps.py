@@ -87,14 +87,14 @@ def test_shape():
     assert siq.sweep(P, {"n": [100, "200"], "latency": [0, 2]}).E.shape == (2, 2, 1, 2)
 
 
-@pytest.mark.parametrize("backbone", [None, GRAPH])
 @pytest.mark.slow
-def test_any_executor_gives_the_serial_result(backbone):
-    serial = sweep(backbone=backbone, workers=1)
+def test_any_executor_gives_the_serial_result():
+    serial = {backbone: sweep(backbone=backbone, workers=1) for backbone in (None, GRAPH)}
     spawn = multiprocessing.get_context("spawn")
     for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, spawn)):
         with executor:
-            xr.testing.assert_identical(sweep(backbone=backbone, executor=executor), serial)
+            for backbone, expected in serial.items():
+                xr.testing.assert_identical(sweep(backbone=backbone, executor=executor), expected)
             assert executor.submit(abs, -1).result() == 1  # still the caller's to use
 
 

@@ -24,7 +24,7 @@ def outbreak_probability(p: Params, *, start: Start | None = None, T: float | No
     >>> round(siq.outbreak_probability(siq.COVID, start=siq.Start.cases(0, 1)), 3)
     0.302
     """
-    from scipy.integrate import solve_ivp
+    from scipy.integrate import odeint
 
     refuse(p, ("latency", *ROLLOUT, *IMITATION), "by outbreak_probability")
     cases = Scenario.checked(p, start=start, seed=0).first_counts()[I]
@@ -35,8 +35,8 @@ def outbreak_probability(p: Params, *, start: Start | None = None, T: float | No
         odds = saturation_point(births / removal)
         u = odds / (1 + odds)
     else:
-        u = solve_ivp(
-            lambda _, u: (1 - u) * (births @ u) - removal * u,
-            (0, checks.number("T", T)), np.ones(2), "LSODA", rtol=1e-9, atol=1e-14,
-        ).y[:, -1]  # fmt: skip
+        u = odeint(  # the same method as solve_ivp's LSODA, without a return to Python at each step
+            lambda u, _: (1 - u) * (births @ u) - removal * u,
+            np.ones(2), (0, checks.number("T", T)), rtol=1e-9, atol=1e-14, mxstep=10**6,
+        )[-1]  # fmt: skip
     return float(1 - np.prod((1 - u.clip(0, 1)) ** cases))

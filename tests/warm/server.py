@@ -2,6 +2,7 @@
 
 import atexit
 import fcntl
+import gc
 import json
 import os
 import runpy
@@ -91,6 +92,7 @@ def interpret(*words, first_in_path=("",)):
             sys.argv, sys.path[:0] = [module, *rest], first_in_path
             if module == "ipykernel_launcher":
                 sys.modules["preloaded"].as_if_imported_in_a_kernel()
+                sys.argv.append(sys.modules["drawing"].KERNEL_OPTION)
             runpy.run_module(module, run_name="__main__", alter_sys=True)
         case script, *_:
             sys.argv = list(words)
@@ -122,7 +124,10 @@ def exit_after(function, *arguments):
 
 if __name__ == "__main__":
     _, sys.executable, descriptor = sys.argv  # so that what a fork starts is warm too
-    import_module("preloaded")
+    gc.set_threshold(50_000)
+    import_module("preloaded").preload()
+    gc.collect()
+    gc.freeze()  # so that a fork's collector does not copy every page
     del sys.path[0]  # this folder
     atexit._clear()  # a fork must not clean up after the server
     serve(socket.socket(fileno=int(descriptor)))
