@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import sys
 
 import pytest
 import warm
@@ -9,7 +10,7 @@ import warm
 os.environ["SIQLIB_PROGRESS"] = "0"
 # Every core already has a worker, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-gc.set_threshold(50_000)
+gc.set_threshold(50_000)  # the tests make many small objects, and few cycles
 
 
 def pytest_addoption(parser):
@@ -35,7 +36,8 @@ def pytest_collection_finish():
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
-    if item.config.option.cold or not item.get_closest_marker("warm"):
+    cold = item.config.option.cold or sys.platform != "linux"  # elsewhere, a fork is not safe
+    if cold or not item.get_closest_marker("warm"):
         return (yield)
     with warm.standing_in():
         return (yield)

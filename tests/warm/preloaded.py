@@ -3,6 +3,7 @@
 import fcntl
 import functools
 import importlib
+from contextlib import suppress
 
 import drawing
 import matplotlib as mpl
@@ -21,7 +22,8 @@ matplotlib.backends.backend_pdf networkx scipy.stats scipy.io sympy.physics.unit
 
 def preload():
     for name in MODULES.split():
-        importlib.import_module(name)
+        with suppress(ModuleNotFoundError):  # Dask is optional
+            importlib.import_module(name)
     for name in dir(siq):
         getattr(siq, name)
     arguments.parameters(_collection.notebooks()[0])  # compiles the schema of notebooks
