@@ -3,6 +3,7 @@ import os
 import shutil
 import sys
 
+import nbval.kernel
 import pytest
 import warm
 
@@ -10,6 +11,7 @@ import warm
 os.environ["SIQLIB_PROGRESS"] = "0"
 # Every core already has a worker, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+nbval.kernel.pformat = type  # it formats every message, images too, for a log that is off
 gc.set_threshold(50_000)  # the tests make many small objects, and few cycles
 
 

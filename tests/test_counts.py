@@ -59,7 +59,8 @@ def test_a_wrong_bound_fails_that_test(tmp_path):
         path = package / "_simulation" / "kernels" / f"{name}.py"
         assert f"rate(reaction, {corner})" in (source := path.read_text("utf-8"))
         path.write_text(source.replace(f"rate(reaction, {corner})", "rate(reaction, x)"), "utf-8")
-    script = """from test_counts import *
+    script = """import gc; gc.disable()  # compiling makes many objects
+from test_counts import *
 for counts.SHORTEST_BATCH in WAYS.values():
     print(fit_to_the_master_equation())"""
     environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}

@@ -4,6 +4,7 @@ measured. What is spared is matplotlib's work on pixels that no test reads."""
 import hashlib
 from pathlib import Path
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib import font_manager, mathtext
 from matplotlib.backends import backend_agg
@@ -24,6 +25,16 @@ def economize():
     backend_agg.RendererAgg.draw_text = _stamp
 
 
+def place_without_searching():
+    """Looking for a free spot for each legend and title is a large part of a drawing."""
+    if not _where_people_look():
+        mpl.rcParams.update({"legend.loc": "upper right", "axes.titley": 1.0})
+
+
+def _where_people_look():
+    return Path.cwd().samefile(_collection.NOTEBOOKS)
+
+
 def _size(renderer, text, font, ismath):
     """matplotlib remembers this for one figure, and each slider move makes another."""
     if (key := (renderer.dpi, text, font.copy(), ismath)) not in _sizes:
@@ -33,7 +44,7 @@ def _size(renderer, text, font, ismath):
 
 def _stamp(renderer, gc, x, y, text, *more, **options):
     """A few pixels in place of the glyphs, so that pictures with other text still differ."""
-    if renderer.dpi != _SHOWN_DPI and Path.cwd().samefile(_collection.NOTEBOOKS):
-        return _write(renderer, gc, x, y, text, *more, **options)  # saved where people look
+    if renderer.dpi != _SHOWN_DPI and _where_people_look():
+        return _write(renderer, gc, x, y, text, *more, **options)
     pixels = np.frombuffer(hashlib.sha256(text.encode()).digest(), np.uint8).reshape(1, 8, 4)
     return renderer.draw_image(gc, x, renderer.height - y, pixels | np.uint8([0, 0, 0, 255]))

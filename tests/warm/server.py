@@ -38,6 +38,7 @@ def supervise(client):
     if not (pid := os.fork()):
         client.close()
         adopt(dict(zip(numbers, files, strict=True)), *setting)
+        sys.modules["drawing"].place_without_searching()
         exit_after(interpret, *words)
     for file in files:
         os.close(file)
