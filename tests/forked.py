@@ -11,7 +11,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 PATIENCE = 180  # seconds for one cell or one slider move; none needs a tenth of it
-_CALL = "import pickle, sys; function, given = pickle.load(sys.stdin.buffer); function(*given)"
+_CALL = """import pickle, sys
+sys.stdout.reconfigure(line_buffering=True)  # or a stalled run would lose its last words
+function, arguments = pickle.load(sys.stdin.buffer)
+function(*arguments)"""
 
 
 class Printed(NamedTuple):

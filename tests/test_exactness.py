@@ -207,13 +207,14 @@ def test_replay_draws_its_first_cases_evenly():
 @pytest.mark.slow
 def test_replaying_the_literal_process_gives_the_ordinary_simulation():
     """With nobody ill, `literal.run` lists every interaction. Each run needs a list of its own."""
-    case, samples, healthy = CASES["complete"], [], siq.Start(0, 0)
+    case, samples, healthy = CASES["complete"], Counter(), siq.Start(0, 0)
     arguments, T = setting(P, case, False), TIMES[-1]
     for seed in range(3000):
         history = literal.run(arguments["p"], T, start=healthy, seed=seed)
         contacts = siq.Contacts(history.contacts, history.vaccinated, T, people=range(6))
-        last = siq.simulate(**arguments, contacts=contacts, times=[T], seed=seed).variables
-        samples.append((*(round(6 * x) for h in "SIQ" for x in last[h].values.flat), 0, 0, 0, 0))
+        samples += tallies(
+            siq.simulate(**arguments, contacts=contacts, times=[T], seed=seed).isel(time=0)
+        )
     assert p_value(samples, exact([(np.inf, P)], case)[-1]) > ALPHA
 
 

@@ -42,9 +42,10 @@ def _size(renderer, text, font, ismath):
     return _sizes[key]
 
 
-def _stamp(renderer, gc, x, y, text, *more, **options):
-    """A few pixels in place of the glyphs, so that pictures with other text still differ."""
+def _stamp(renderer, gc, x, y, text, font, angle, *more, **options):
+    """A few pixels in place of the glyphs, which differ whenever the glyphs would."""
     if renderer.dpi != _SHOWN_DPI and _where_people_look():
-        return _write(renderer, gc, x, y, text, *more, **options)
-    pixels = np.frombuffer(hashlib.sha256(text.encode()).digest(), np.uint8).reshape(1, 8, 4)
+        return _write(renderer, gc, x, y, text, font, angle, *more, **options)
+    looks = repr((text, hash(font), float(angle), [*map(float, gc.get_rgb())]))
+    pixels = np.frombuffer(hashlib.sha256(looks.encode()).digest(), np.uint8).reshape(1, 8, 4)
     return renderer.draw_image(gc, x, renderer.height - y, pixels | np.uint8([0, 0, 0, 255]))

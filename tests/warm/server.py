@@ -15,7 +15,9 @@ import traceback
 import types
 import warnings
 from contextlib import suppress
-from importlib import import_module
+
+import drawing
+import preloaded
 
 
 def serve(listener):
@@ -38,7 +40,7 @@ def supervise(client):
     if not (pid := os.fork()):
         client.close()
         adopt(dict(zip(numbers, files, strict=True)), *setting)
-        sys.modules["drawing"].place_without_searching()
+        drawing.place_without_searching()
         exit_after(interpret, *words)
     for file in files:
         os.close(file)
@@ -68,7 +70,6 @@ def adopt(files, folder, environment):
     for number, file in aside.items():
         os.dup2(file, number)
         os.close(file)
-    sys.stdout.reconfigure(line_buffering=True)  # or a stalled run would lose its last words
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
@@ -92,8 +93,8 @@ def interpret(*words, first_in_path=("",)):
         case "-m", module, *rest:
             sys.argv, sys.path[:0] = [module, *rest], first_in_path
             if module == "ipykernel_launcher":
-                sys.modules["preloaded"].as_if_imported_in_a_kernel()
-                sys.argv.append(sys.modules["drawing"].KERNEL_OPTION)
+                preloaded.as_if_imported_in_a_kernel()
+                sys.argv.append(drawing.KERNEL_OPTION)
             runpy.run_module(module, run_name="__main__", alter_sys=True)
         case script, *_:
             sys.argv = list(words)
@@ -126,7 +127,7 @@ def exit_after(function, *arguments):
 if __name__ == "__main__":
     _, sys.executable, descriptor = sys.argv  # so that what a fork starts is warm too
     gc.set_threshold(50_000)
-    import_module("preloaded").preload()
+    preloaded.preload()
     gc.collect()
     gc.freeze()  # so that a fork's collector does not copy every page
     del sys.path[0]  # this folder
