@@ -18,7 +18,7 @@ def prepare(folder: str, plain: bool) -> None:
     from siqlib._basics import compiler
 
     if plain:
-        compiler.on_stack = compiler.inlined(lambda kind, *shape: np.empty(shape, kind))
+        compiler.on_stack = compiler.on_heap
 
 
 @cache

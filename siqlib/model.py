@@ -9,12 +9,14 @@ Every pair of values is in the order (vaccinated, unvaccinated).
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from siqlib._basics.arrows import GROUPS as GROUPS
 from siqlib._basics.arrows import Arrow, OpinionArrow, Part
+from siqlib._basics.transition_table import *  # noqa: F403
+from siqlib._basics.transition_table import refuse_others
 
 if TYPE_CHECKING:
     from siqlib.params import Params
@@ -127,55 +129,7 @@ def meeting_matrix(theta: float, sizes: np.ndarray, person: float = 1.0) -> np.n
 def infection_matrix(p: "Params") -> np.ndarray:
     """The rate at which one case in the column's group causes mild cases in the row's group,
     while a large population is still all susceptible."""
-    p.model.refuse_added(vars(p), "by infection_matrix")
+    refuse_others(p, "by infection_matrix")
     sizes = np.array([p.v, 1 - p.v])
     contacts = meeting_matrix(p.theta, sizes, 0) * carelessness(p) * (sizes > 0)
     return (mild_transmission(p) * sizes)[:, None] * contacts
-
-
-# The built-in arrows as a table of numbers, for notebooks to print.
-STATES = ("S", "I", "Q", "E", "R", "careful", "careless")
-S, I, Q, E, R, CAREFUL, CARELESS = range(7)
-DRIVERS = ("1", "contacts", "prevalence", "σ × prevalence", "1 − σ")
-SPONTANEOUS, CONTACTS, PREVALENCE, IMITATION, FATIGUE = range(5)
-
-
-class Transition(NamedTuple):
-    """A person in `source` moves to `target` at `rate[group]` times the driver."""
-
-    source: int
-    target: int
-    rate: np.ndarray
-    driver: int = SPONTANEOUS
-    vaccinates: bool = False
-
-
-def transitions(p: "Params") -> list[Transition]:
-    """Fig. 1's five arrows and those of any built-in extension that is on, with their rates."""
-    p.model.refuse_added(vars(p), "by transitions, which lists the built-in arrows")
-    drivers = [None, "contacts", "prevalence", "imitation", "fatigue"]
-    rows: dict[Arrow, Transition] = {}
-    for arrow, group, _, rate in p.model.rates(vars(p)):
-        if arrow not in p.arrows:
-            ends = STATES.index(arrow.source), STATES.index(arrow.target)
-            row = Transition(*ends, np.zeros(2), drivers.index(arrow.driver), arrow.changes_group)
-            rows.setdefault(arrow, row).rate[group] = rate
-    return list(rows.values())
-
-
-# Release 1.1 had these names too, and programs that use them keep working.
-ALONE, EXAMPLE, LAPSE, VACCINATED, UNVACCINATED = SPONTANEOUS, IMITATION, FATIGUE, 0, 1
-HEALTH, KINDS, (INFECTIONS, SEVERE_CASES, POSITIVE_TESTS) = slice(5), STATES + FLOWS, range(7, 10)
-
-
-def flows_of(move: Transition) -> list[int]:
-    """The positions in `KINDS` of the flows that count a transition."""
-    entered = [POSITIVE_TESTS if move.source == I else SEVERE_CASES] * (move.target == Q)
-    return [INFECTIONS] * (move.driver == CONTACTS) + entered
-
-
-def transition_array(p: "Params") -> np.ndarray:
-    """`transitions` as records, with a bit in ``flows`` for each flow that counts one."""
-    rows = [(*m, sum(1 << flow - INFECTIONS for flow in flows_of(m))) for m in transitions(p)]
-    fields = zip((*Transition._fields, "flows"), ("i8", "i8", "2f8", "i8", "?", "u1"), strict=True)
-    return np.array(rows, np.dtype(list(fields), align=True))

@@ -93,8 +93,11 @@ def test_a_checkpoint_knows_its_arrows(tmp_path):
 
     assert sweep(FIXED).identical(sweep(FIXED))
     other_arrows = BASE.extend([*HOSPITAL, Arrow("H", "Q", 1)], tau_n=0.02, discharge=0.1)
-    for other, name in (other_arrows, "arrows"), (FIXED.replace(discharge=0), "discharge"):
-        with pytest.raises(ValueError, match=f"another sweep: {name} is"):
+    for other, name in (
+        (other_arrows, 'arrows is .*"H", "target": "Q".* here'),
+        (FIXED.replace(discharge=0), "discharge is"),
+    ):
+        with pytest.raises(ValueError, match=f"another sweep: {name}"):
             sweep(other)
 
 
@@ -256,7 +259,8 @@ def test_imported_cases_leave_no_threshold():
         (lambda: BASE.extend(tau=1), "'tau' is taken. To set it, use replace"),
         (lambda: P.extend(waning=1), "'waning' is taken"),
         (lambda: BASE.extend([Arrow("Q", "draws", 1)]), "'draws' is taken"),
-        (lambda: BASE.extend(seed=1), "'seed' is taken"),
+        (lambda: BASE.extend(seed=1), "'seed' is taken, for random seed"),
+        (lambda: BASE.extend([Arrow("I", "Q", "vaccinated")]), "set group='vaccinated'"),
         (lambda: BASE.extend([Arrow("Q", "H", 1)], H=1), "'H' is taken"),
         (lambda: BASE.extend([Arrow("Q", "prevalence", 1)]), "'prevalence' is taken"),
         (lambda: BASE.extend([Arrow("Q", "infections", 1)]), "'infections' is taken"),
@@ -308,25 +312,81 @@ def test_runs_are_paired_until_imitation_begins(n):
     assert (after.infections[0] != after.infections[1]).any()
 
 
-@pytest.mark.slow
-def test_a_new_built_in_parameter_changes_no_run_and_no_stored_file(tmp_path):
-    """In a copy of the package, one line declares it."""
-    package = shutil.copytree(Path(siq.__file__).parent, tmp_path / "siqlib")
-    shutil.copytree(Path(__file__).parent / "stored", tmp_path / "stored")
-    source, line = (
-        (package / "params.py").read_text("utf-8"),
-        '    x: float = _declare("x", "x", "rate", 0.5)\n',
+def test_a_share_that_splits_an_exit_is_fitted_and_slid_from_0_to_1():
+    split = [Arrow("I", "Q", "0.1 * share"), Arrow("I", "H", "0.1 * (1 - share)")]
+    truth = BASE.replace(n=10**6, lam=0.6).extend(
+        [*split, Arrow("H", "S", "1 / stay")], share=0.8, stay=9
     )
-    (package / "params.py").write_text(
-        source.replace("    # fmt: on", f"{line}    # fmt: on"), "utf-8"
-    )
-    siq.sweep(BASE, {"tau": [0]}, T=9, seed=1, checkpoint=tmp_path / "kept")
-    script = """import siqlib as siq
-from siqlib import figures
+    weeks = np.arange(0, 57, 7)
+    ode = siq.mean_field(truth, times=weeks, start=siq.Start.cases(500, 500), flows=True)
+    counts = np.diff((ode.severe_cases + ode.positive_tests).values * truth.n, axis=0)
+    cases = pd.DataFrame(counts.round(), weeks[:-1], list(model.GROUPS))
+    _, low, high = siq.fit(truth.replace(share=0.3), cases, free=["share"], seed=1).estimates.loc[
+        "share"
+    ]
+    assert 0.3 < low < 0.8 < high <= 1
+
+    sliders = widgets.explore(lambda ax, p: None, truth, "share", "stay").controls
+    assert (sliders["share"].min, sliders["share"].max) == (0, 1)
+    assert sliders["stay"].min == sliders["stay"].step
+
+    joint = BASE.extend([Arrow("I", "Q", "1 - a - b")], a=0, b=0)
+    with pytest.raises(ValueError, match="rate of Arrow.* a range of its own"):
+        siq.fit(joint.replace(n=10**5), cases, free=["a", "b"], seed=1)
+
+
+def test_a_rollout_has_a_threshold_at_every_value_of_an_added_rate():
+    p = BASE.replace(uptake=0.01).extend([Arrow("I", "Q", "k")], k=0.2)
+    found = siq.tabulate(siq.threshold, p, {"k": [0, 0.1]})
+    assert found.values == pytest.approx(siq.threshold(BASE.replace(v=1)) - np.array([0, 0.1]))
+
+
+def test_a_threshold_needs_rates_that_hold_without_testing():
+    with pytest.raises(ValueError, match="needs rates that hold from tau = 0 up.*'tau - 0.01'"):
+        siq.threshold(BASE.extend([Arrow("I", "Q", "tau - 0.01")]))
+
+
+def test_no_two_parameters_share_a_letter_in_the_equations():
+    p = BASE.replace(uptake=0.01).extend([Arrow("I", "Q", "u * t * k")], u=1, t=1, k=1)
+    shown = symbolic.equations(p)._repr_latex_()
+    assert r"\mathrm{u}" in shown and r"\mathrm{t}" in shown and r"\mathrm{k}" not in shown
+
+
+BUILT_IN = """
+import pytest, siqlib as siq
+from siqlib import figures, model, ode, symbolic
 p = siq.COVID.replace(n=500)
-assert siq.load_fit("stored/2/fit.json").params.x == p.x == 0.5
+assert siq.load_fit("stored/2/fit.json").params.stay == p.stay == 10
 assert not figures._changed(5, {"n": 10_000})
 siq.sweep(p, {"tau": [0]}, T=9, checkpoint="kept")
-print(siq.simulate(p, seed=1).prevalence.sum().item())"""
-    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
+print(siq.simulate(p, seed=1).prevalence.sum().item())
+
+on = p.replace(admission=0.1)
+assert siq.simulate(on, seed=1).H.max() > 0 and siq.mean_field(on).H.max() > 0
+assert siq.threshold(on) == pytest.approx(siq.threshold(p) - 0.1)
+paper_only = model.transitions, model.infection_matrix, ode.vector_field, siq.endemic_equilibrium
+for function in *paper_only, lambda p: symbolic.evaluate(symbolic.tau_bar, [p]):
+    with pytest.raises(ValueError, match="admission=0.1 is not supported"):
+        function(on)
+siq.sweep(p, {"admission": [0, 0.1]}, T=9, checkpoint="swept")
+with pytest.raises(ValueError, match="stay is 10.0 there and 5.0 here"):
+    siq.sweep(p.replace(stay=5), {"admission": [0, 0.1]}, T=9, checkpoint="swept")
+"""
+
+
+@pytest.mark.slow
+def test_a_part_is_built_in_as_the_manual_says_and_changes_no_run_and_no_stored_file(tmp_path):
+    """In a copy of the package. An edit to model.py would compile the engines again, so the copy's
+    params.py hands the part to the model."""
+    package = shutil.copytree(Path(siq.__file__).parent, tmp_path / "siqlib")
+    shutil.copytree(Path(__file__).parent / "stored", tmp_path / "stored")
+    manual = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text("utf-8")
+    declared = "".join(f"    {line}\n" for line in manual.splitlines() if "= _declare(" in line)
+    (part,) = (line for line in manual.splitlines() if line.startswith("Part("))
+    added = f'from siqlib.model import Part\nDEFINITION["parts"] += {part}\nParams.model ='
+    source = (package / "params.py").read_text("utf-8").replace("Params.model =", added)
+    source = source.replace("    # fmt: on", f"{declared}    # fmt: on")
+    (package / "params.py").write_text(source, "utf-8")
+    siq.sweep(BASE, {"tau": [0]}, T=9, seed=1, checkpoint=tmp_path / "kept")
+    printed = subprocess.check_output([sys.executable, "-c", BUILT_IN], cwd=tmp_path)
     assert float(printed) == siq.simulate(BASE, seed=1).prevalence.sum().item()

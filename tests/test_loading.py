@@ -7,9 +7,11 @@ import subprocess
 import sys
 
 import numba
+import numpy as np
 import pytest
 from numba.core import caching
 
+from siqlib._basics import compiler
 from siqlib._basics.kernel_cache import _CheckedFile
 
 FIRST_USE = """
@@ -88,6 +90,13 @@ class Renamed(caching.FunctionCache):
 
     def save_overload(self, *arguments):
         return self.moved.save_overload(*arguments)
+
+
+def test_kernels_compile_without_numbas_private_array_layout(monkeypatch):
+    with monkeypatch.context() as renamed:
+        renamed.delattr("numba.core.cgutils.alloca_once")
+        on_stack = runpy.run_path(compiler.__file__)["on_stack"]
+    assert numba.njit(lambda: on_stack(np.float64, 2, 3))().shape == (2, 3)
 
 
 @pytest.mark.parametrize("change", ["files", "module", "arguments"])

@@ -82,13 +82,13 @@ class Checkpoint:
         return found
 
     def _seal(self, body: bytes) -> bytes:
-        """Ties every bit of a part to the sweep that it belongs to."""
+        """A checksum of a part's bytes and of the settings of the sweep that it belongs to."""
         return hashlib.sha256(json.dumps(self._stored).encode() + body).hexdigest().encode()
 
     def _refuse_other(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
         names = [n for n in {**wanted, **stored} if n not in ("version", "format_version")]
         differences = [
-            f"{name} is {_brief(stored.get(name))} there and {_brief(wanted.get(name))} here"
+            "{} is {} there and {} here".format(name, *_brief(stored.get(name), wanted.get(name)))
             for name in names
             if stored.get(name) != wanted.get(name)
         ]
@@ -103,5 +103,8 @@ def _name(point: int, first: int, shares: np.ndarray) -> str:
     return f"runs-{point}-{first}-{first + len(shares)}.npz"
 
 
-def _brief(value: Any) -> str:
-    return shorten(repr(value), 150)
+def _brief(*values: Any) -> list[str]:
+    """The values as short texts. Long ones begin shortly before the place where they differ."""
+    texts = [repr(value) for value in values]
+    alike = len(os.path.commonprefix(texts))
+    return [shorten(f"[...] {text[alike - 60 :]}" if alike > 80 else text, 150) for text in texts]

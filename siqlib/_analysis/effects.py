@@ -55,7 +55,7 @@ def _people(value: float, width: float) -> str:
 
 
 def _percent(chance: float) -> str:
-    """A thousand runs cannot show that a thing is certain."""
+    """The chance as a percentage, but never 0 or 100: runs cannot show a thing to be certain."""
     return ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{chance:.0%}"
 
 

@@ -51,7 +51,7 @@ def endemic_equilibrium(p: Params) -> xr.Dataset:
     y = stay * hazard * susceptible
     y[S] = susceptible
 
-    names = states_of(arrow for arrow in p.model.arrows(vars(p)) if arrow not in p.arrows)
+    names = states_of(arrow for arrow in p.model.in_use(vars(p)).arrows if arrow not in p.arrows)
     states = [model.STATES.index(name) for name in names]
     result = labelled(y[states], names, {}, scenario.attributes())
     del result.attrs["seed"], result.attrs["start"]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from siqlib._basics import stiff
-from siqlib._basics.arrows import states_of
+from siqlib._basics.arrows import Arrow
 from siqlib._engines import reactions
 from siqlib._engines.equations import System, as_function
 from siqlib._engines.reactions import CONTACTS, INFECTIOUS, QUARANTINED, SUSCEPTIBLE
@@ -34,8 +34,8 @@ class Invasion:
     """
 
     def __init__(self, p: Params, spread: Spread | None) -> None:
-        states, self._spread = states_of(p.model.arrows(vars(p))), spread
-        table = reactions.table(p, states, (p.v, 1 - p.v), person=0)
+        states, self._spread = p.model.in_use(vars(p)).states, spread
+        table, own_arrows = reactions.table(p, states, (p.v, 1 - p.v), person=0), _own_arrows(p)
         healthy = _healthy(p, states, table)
         x = _disease_free(p, states, table, healthy)
         sizes = x[SUSCEPTIBLE:].reshape(-1, 2).sum(axis=0)
@@ -65,12 +65,12 @@ class Invasion:
         # Cases in a group of almost nobody meet mostly each other, which is not linear.
         if p.theta and (kept & infectious & ~cases).any():
             why = "in a threshold here: it leads cases into a group that is otherwise empty"
-            movers = sorted(p.arrows, key=lambda arrow: arrow.source == "S" and not arrow.driver)
+            movers = sorted(own_arrows, key=lambda arrow: arrow.source == "S" and not arrow.driver)
             p.model.refuse_added(vars(p), why, [a for a in movers if a.changes_group])
         aside = after_a_case & ~kept
         if aside.any() and np.linalg.eigvals((F - V)[np.ix_(aside, aside)]).real.max() > 1e-9:
             why = "in a threshold here: after one case, it keeps filling Q without any other"
-            p.model.refuse_added(vars(p), why, [a for a in p.arrows if a.driver == "prevalence"])
+            p.model.refuse_added(vars(p), why, [a for a in own_arrows if a.driver == "prevalence"])
 
         self.F, self.V = F[np.ix_(kept, kept)], V[np.ix_(kept, kept)]
         self.infectious, self._caught = infectious[kept], caught[:, kept]
@@ -94,7 +94,11 @@ def threshold(p: Params, spread: Spread | None) -> float:
     """
     from scipy.optimize import brentq
 
-    untested = Invasion(p.replace(tau=0), spread)
+    try:
+        at_zero = p.replace(tau=0)
+    except ValueError as error:
+        raise ValueError(f"A threshold needs rates that hold from tau = 0 up. {error}") from None
+    untested = Invasion(at_zero, spread)
 
     def excess(tau: float) -> float:
         """A number with the sign of R - 1, which stays finite."""
@@ -110,6 +114,11 @@ def threshold(p: Params, spread: Spread | None) -> float:
     return float(brentq(excess, low, high, xtol=1e-13))
 
 
+def _own_arrows(p: Params) -> list[Arrow]:
+    """The arrows that a refusal may name: the user's, and then the built-in extensions'."""
+    return sorted(p.model.beyond(vars(p)), key=lambda arrow: arrow not in p.arrows)
+
+
 def _healthy(p: Params, states: tuple[str, ...], table: np.ndarray) -> np.ndarray:
     """Which entries of x can be above 0 while nobody is infectious."""
     healthy = np.arange(size := SUSCEPTIBLE + 2 * len(states)) < SUSCEPTIBLE
@@ -120,7 +129,7 @@ def _healthy(p: Params, states: tuple[str, ...], table: np.ndarray) -> np.ndarra
         quarantined = healthy[QUARANTINED : QUARANTINED + 2].any()
         active = (None, "other_group", *["prevalence"] * bool(quarantined))
         sources = {states[(c - SUSCEPTIBLE) // 2] for c in np.flatnonzero(healthy)[SUSCEPTIBLE:]}
-        culprits = [a for a in p.arrows if a.source in sources - {"I"} and a.driver in active]
+        culprits = [a for a in _own_arrows(p) if a.source in sources - {"I"} and a.driver in active]
         culprits.sort(key=lambda arrow: arrow.target != "I")
         why = "in a threshold: people fall ill without any case, so the disease never dies out"
         p.model.refuse_added(vars(p), why, culprits)

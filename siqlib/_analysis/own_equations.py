@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from siqlib._basics.arrows import OpinionArrow, states_of
+from siqlib._basics.arrows import OpinionArrow
 from siqlib.params import NAMES, Params
 
 _LETTERS = "v", "n"  # the subscripts of the two groups
@@ -52,27 +52,29 @@ class Equations(list[sp.Eq]):
 
 
 def _latex_names(p: Params) -> dict[sp.Symbol, str]:
-    """Letters for our extensions, and upright words for a user's parameters."""
-    names = {}
-    for name, rule in p.model.parameters.items():
-        if name in NAMES and rule.symbol.isascii() and len(rule.symbol) == 1:
-            names[symbol(name)] = rule.symbol
-        elif len(head := name.split("_")[0]) > 1 and not sp.latex(symbol(head)).startswith("\\"):
+    """Letters for our extensions, and upright type for a word, or a letter that is taken."""
+    in_use, rules = p.model.in_use(vars(p)), p.model.parameters
+    letters = {k: rules[k].symbol for k in NAMES if rules[k].symbol.isascii()}
+    letters = {k: x for k, x in letters.items() if len(x) == 1 and k in in_use.parameters}
+    taken = {"t", *letters.values(), *(x.name for state in in_use.states for x in _pair(state))}
+    names = {symbol(name): letter for name, letter in letters.items()}
+    for name in (name for name in rules if name not in letters):
+        head = name.split("_")[0]
+        if name in taken or (len(head) > 1 and sp.latex(symbol(head))[0] != "\\"):
             names[symbol(name)] = r"\mathrm{" + name.replace("_", r"\_") + "}"
     return names
 
 
 def _derivatives(p: Params) -> tuple[dict[Any, Any], dict[Any, Any]]:
     """Each variable's derivative, and what the shorthands in those stand for."""
-    arrows, s = p.model.arrows(vars(p)), {name: symbol(name) for name in vars(p)}
-    y = {state: _pair(state) for state in states_of(arrows)}
+    arrows, states, imitation, _ = p.model.in_use(vars(p))
+    s, y = {name: symbol(name) for name in vars(p)}, {state: _pair(state) for state in states}
     sizes, drivers, definitions = [s["v"], 1 - s["v"]], _pair("C"), {}
     if "C" in y:  # A user's state has taken the letter.
         drivers = [sp.Dummy(x.name.replace("C", "contacts")) for x in drivers]
     if any(arrow.changes_group for arrow in arrows):
         sizes = [sum(pair[g] for pair in y.values()) for g in (0, 1)]
     sigma, theta = [s["sigma_v"], s["sigma_n"]], s["theta"]
-    imitation = any(isinstance(arrow, OpinionArrow) for arrow in arrows)
     sigma = _pair("sigma") if imitation else sigma
     spreading = [(1 - sigma[g]) * y["I"][g] for g in (0, 1)]
     for g in (0, 1):

@@ -91,8 +91,9 @@ def sweep(
 
     shares = np.full((len(points), runs, len(names), 2), np.nan)
     if store:
-        settings = {**attrs, "runs": runs, "over": list(axes.items())}
-        settings = {k: x for k, x in settings.items() if k not in scenario.idle_parameters()}
+        idle = scenario.idle_parameters(axes)
+        settings = {name: value for name, value in attrs.items() if name not in idle}
+        settings |= {"runs": runs, "over": list(axes.items())}
         store.resume(settings | ({"flows": True} if flows else {}), shares)
 
     def receive(job: list[Block], results: list[np.ndarray]) -> None:

@@ -19,6 +19,7 @@ _LEVERS: dict[str, tuple[str, ...]] = {name: (name,) for name in ("v", "sigma_v"
 _LEVERS["sigma"] = ("sigma_v", "sigma_n")
 _ACCURACY = 1e-7
 _IN_THEOREM_1 = "latency", "immunity"  # the extensions that leave the threshold as it is
+_ROLLOUT = "uptake", "uptake_response"  # alone, it would give the threshold of v = 1, whatever v is
 
 
 def threshold(
@@ -115,14 +116,15 @@ def least_sufficient(p: Params, name: str) -> float | None:
 
 
 def _has_own_arrows(p: Params) -> bool:
-    """Whether added arrows are at work. Refuses a model that has no threshold."""
+    """Whether arrows are at work that Theorem 1 lacks. Refuses a model that has no threshold."""
     checks.instance("p", p, Params)
-    why = "where v and σ must stay fixed, as in a threshold"
-    if p.arrows and (p.model.naming("tau") or any(r for *_, r in p.model.rates(vars(p), p.arrows))):
-        p.model.refuse(vars(p), lambda arrow: isinstance(arrow, OpinionArrow), why)
-        return True
-    p.model.allow_only(vars(p), _IN_THEOREM_1, why)
-    return False
+    values, why = vars(p), "where v and σ must stay fixed, as in a threshold"
+    if not p.model.beyond(values, (*_IN_THEOREM_1, *_ROLLOUT)):
+        p.model.allow_only(values, _IN_THEOREM_1, why)
+        return False
+    p.model.refuse(values, lambda arrow: isinstance(arrow, OpinionArrow), why)
+    rates = p.model.rates(values, p.model.beyond(values, _IN_THEOREM_1))
+    return bool(p.model.naming(values, "tau")) or any(rate for *_, rate in rates)
 
 
 def _people(
@@ -135,7 +137,7 @@ def _people(
     if scenario.graph is None and activity is None:
         sigma_v, sigma_n = (1 - careless for careless in scenario.careless_groups(p))
         return p.replace(sigma_v=sigma_v, sigma_n=sigma_n), None
-    by_prevalence = [arrow for arrow in p.arrows if arrow.driver == "prevalence"]
+    by_prevalence = [arrow for arrow in p.model.beyond(vars(p)) if arrow.driver == "prevalence"]
     p.model.refuse_added(vars(p), "in a threshold on a backbone or with activity=", by_prevalence)
     group = scenario.groups()
     careless = scenario.careless_people(p, group)

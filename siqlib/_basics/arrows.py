@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import CodeType
 from typing import Any, ClassVar, NamedTuple
 
@@ -99,6 +99,15 @@ class Part(NamedTuple):
     otherwise: tuple[Arrow, ...] = ()
 
 
+class InUse(NamedTuple):
+    """What is left of a model once the parts that are switched off have gone."""
+
+    arrows: tuple[Arrow, ...]
+    states: tuple[str, ...]  # those that the arrows join
+    imitation: bool  # whether opinions change, so that σ is a state
+    parameters: set[str]  # those that matter: the rates' and the switches that are on
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """All that defines a model, apart from its parameters' values."""
@@ -120,35 +129,22 @@ class Model:
         """Every state that an arrow names. S, I and Q come first."""
         return states_of(self.every_arrow)
 
-    @cached_property
-    def used_parameters(self) -> set[str]:
-        """The parameters that some arrow depends on."""
-        rates = [*(arrow._formula for arrow in self.every_arrow), *self.terms.values()]
-        names = {name for rate in rates for name in formulas.compiled(rate).co_names}
-        return names.union(part.switch for part in self.parts if part.switch)
+    def parameters_of(self, arrows: Iterable[Arrow]) -> set[str]:
+        """The names on which these arrows' rates depend, also through a term."""
+        names = set[str]().union(*map(names_in_rate, arrows))
+        for term, code in reversed(self._compiled_terms):
+            names.update(code.co_names if term in names else ())
+        return names
 
-    def arrows(self, values: Mapping[str, Any]) -> list[Arrow]:
-        """The arrows that are switched on at these values of the parameters."""
-        arrows: list[Arrow] = []
-        for on, switch, otherwise in self.parts:
-            arrows += on if switch is None or values[switch] else otherwise
-        return [*arrows, *self.added]
-
-    def states_in_use(self, phases: Iterable[Mapping[str, Any]]) -> tuple[str, ...]:
-        """The states that the arrows join, in any of these phases of the parameters' values."""
-        listed = list(phases)
-        key = tuple({tuple([not values[s] for s in self._switches]): 0 for values in listed})
-        if key not in self._states:  # A sweep asks at every point.
-            self._states[key] = states_of(a for values in listed for a in self.arrows(values))
-        return self._states[key]
+    def in_use(self, *phases: Mapping[str, Any]) -> InUse:
+        """The arrows that are switched on in any of these phases, each the parameters' values."""
+        return _in_use(
+            self, frozenset([s for values in phases for s in self._switches if values[s]])
+        )
 
     @cached_property
     def _switches(self) -> list[str]:
         return [part.switch for part in self.parts if part.switch]
-
-    @cached_property
-    def _states(self) -> dict[Any, tuple[str, ...]]:
-        return {}
 
     def scope(self, values: Mapping[str, Any], group: int) -> dict[str, Any]:
         """The value of each name that a rate may use, in one group. Values may be symbols."""
@@ -163,14 +159,19 @@ class Model:
         """Rows (arrow, group before, group after, rate), by default of the arrows that are on."""
         scopes = self.scope(values, 0), self.scope(values, 1)
         return [
-            (arrow, g, h, eval(formulas.compiled(arrow._formula), scopes[g]))
-            for arrow in (self.arrows(values) if arrows is None else arrows)
+            (arrow, g, h, rate_of(arrow, scopes[g]))
+            for arrow in (self.in_use(values).arrows if arrows is None else arrows)
             for g, h in arrow.moves
         ]
 
-    def naming(self, *names: str) -> list[Arrow]:
-        """The user's arrows whose rates name one of these parameters."""
-        return [a for a in self.added if {*names} & {*formulas.compiled(a._formula).co_names}]
+    def beyond(self, values: Mapping[str, Any], switches: tuple[str, ...] = ()) -> list[Arrow]:
+        """The arrows in use, apart from the paper's and those of the parts with these switches."""
+        on = (p for p in self.parts if p.switch and p.switch not in switches and values[p.switch])
+        return [*(arrow for part in on for arrow in part.arrows), *self.added]
+
+    def naming(self, values: Mapping[str, Any], *names: str) -> list[Arrow]:
+        """The arrows beyond the paper's whose rates name one of these parameters."""
+        return [arrow for arrow in self.beyond(values) if {*names} & {*names_in_rate(arrow)}]
 
     def refuse(
         self, values: Mapping[str, Any], unsupported: Callable[[Arrow], bool], where: str
@@ -196,12 +197,33 @@ class Model:
         """Raise if anything is in use but the paper's arrows and the parts with these switches."""
         allowed = [a for part in self.parts if part.switch in switches for a in part.arrows]
         self.refuse(values, lambda arrow: not any(arrow is own for own in allowed), where)
-        for arrow in self.naming("tau"):  # Silent at τ = 0, it would still move the threshold.
+        # Silent at τ = 0, such an arrow would still move the threshold.
+        for arrow in self.naming(values, "tau"):
             raise ValueError(f"{arrow} is not supported {where}")
 
     @cached_property
     def _compiled_terms(self) -> list[tuple[str, CodeType]]:
         return [(name, formulas.compiled(formula)) for name, formula in self.terms.items()]
+
+
+@lru_cache(maxsize=64)  # A sweep asks at every point.
+def _in_use(model: Model, switched_on: frozenset[str]) -> InUse:
+    arrows: tuple[Arrow, ...] = ()
+    for part in model.parts:
+        arrows += part.arrows if part.switch in (None, *switched_on) else part.otherwise
+    arrows += model.added
+    imitation = any(isinstance(arrow, OpinionArrow) for arrow in arrows)
+    return InUse(arrows, states_of(arrows), imitation, model.parameters_of(arrows) | switched_on)
+
+
+def rate_of(arrow: Arrow, scope: dict[str, Any]) -> Any:
+    """The arrow's rate in the group that `scope`, from `Model.scope`, describes."""
+    return eval(formulas.compiled(arrow._formula), scope)
+
+
+def names_in_rate(arrow: Arrow) -> tuple[str, ...]:
+    """The parameters and terms that the arrow's rate names."""
+    return formulas.compiled(arrow._formula).co_names
 
 
 def states_of(arrows: Iterable[Arrow]) -> tuple[str, ...]:

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from siqlib._basics import compile_notice, kernel_cache
 
@@ -42,7 +43,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def on_stack(_: Any, dtype: Any, rows: Any, columns: Any) -> Any:
+def _on_stack(_: Any, dtype: Any, rows: Any, columns: Any) -> Any:
     """An empty array that provably overlaps no other, and needs no reference count.
 
     This builds on numba's inner layout of arrays. With `np.empty` in its place, runs without a
@@ -65,29 +66,49 @@ def on_stack(_: Any, dtype: Any, rows: Any, columns: Any) -> Any:
     return kind(dtype, rows, columns), generate
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Where an entry lies. numba has no atomic access on the CPU, and may move a plain one out of
-    its loop, so that an interrupt would never arrive."""
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.gep(data, [arguments[1]])
+@inlined
+def on_heap(dtype: Any, rows: int, columns: int) -> np.ndarray:
+    return np.empty((rows, columns), dtype)
 
 
-@intrinsic
-def read_shared(_: Any, array: Any, index: Any) -> Any:
+try:
+    from numba.core import cgutils
+    from numba.core.base import BaseContext
+
+    _ = cgutils.alloca_once, cgutils.intp_t, BaseContext.make_array, BaseContext.populate_array
+    on_stack = _on_stack
+except (ImportError, AttributeError):  # These are private, and only speed depends on them.
+    on_stack = on_heap
+
+
+# numba has no atomic access on the CPU, and may move a plain one out of its loop, so that an
+# interrupt would never arrive.
+@inlined
+def read_shared(array: np.ndarray, index: int) -> float:
     """Read `array[index]` afresh each time, because another thread sets it."""
+    return _load(array.ctypes.data + array.itemsize * index)
 
-    def generate(context: Any, builder: Any, *call: Any) -> Any:
-        return builder.load_atomic(_address(context, builder, *call), "monotonic", align=8)
 
-    return types.float64(array, types.intp), generate
+@inlined
+def write_shared(array: np.ndarray, index: int, value: float) -> None:
+    """Set `array[index]` at once, because another thread reads it."""
+    _store(array.ctypes.data + array.itemsize * index, value)
 
 
 @intrinsic
-def write_shared(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Set `array[index]` at once, because another thread reads it."""
+def _load(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(arguments[0], ir.DoubleType().as_pointer())
+        return builder.load_atomic(pointer, "monotonic", align=8)
 
-    def generate(context: Any, builder: Any, *call: Any) -> Any:
-        builder.store_atomic(call[1][2], _address(context, builder, *call), "monotonic", align=8)
-        return context.get_dummy_value()
+    return types.float64(types.intp), generate
 
-    return types.none(array, types.intp, types.float64), generate
+
+@intrinsic
+def _store(_: Any, address: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(arguments[0], ir.DoubleType().as_pointer())
+        builder.store_atomic(arguments[1], pointer, "monotonic", align=8)
+        return arguments[1]
+
+    return types.float64(types.intp, types.float64), generate

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from siqlib._basics import checks, formulas
-from siqlib._basics.arrows import GROUPS, Arrow, Model, states_of
+from siqlib._basics import checks
+from siqlib._basics.arrows import GROUPS, Arrow, Model, names_in_rate, rate_of, states_of
 
 MAX_STATES, MAX_ARROWS, MAX_PARAMETERS = 12, 32, 64  # on top of the built-in ones
 
@@ -48,7 +48,8 @@ def check_names(model: Model, arrows: tuple[Arrow, ...], names: list[str]) -> No
         if name in model.parameters:
             raise ValueError(f"The name {name!r} is taken. To set it, use replace({name}=...)")
         if name in taken or name in states or name in checks.RULES:
-            raise ValueError(f"The name {name!r} is taken. Choose another for the new parameter")
+            by = f", for {checks.RULES[name].meaning}" if name in checks.RULES else ""
+            raise ValueError(f"The name {name!r} is taken{by}. Choose another for the parameter")
     for i, state in enumerate(states):
         if state in taken:
             raise ValueError(f"The name {state!r} is taken. Choose another for the new state")
@@ -56,15 +57,16 @@ def check_names(model: Model, arrows: tuple[Arrow, ...], names: list[str]) -> No
             raise ValueError(f"Unknown state {state!r}. Did you mean {twins[0]!r}?")
     known = [*model.parameters, *names, *model.terms]
     for arrow in arrows:
-        for name in formulas.compiled(str(arrow.rate)).co_names:
+        for name in names_in_rate(arrow):
             if name not in known:
                 advice = f"To add it, give extend its value, as {name}=0.1."
+                advice = f"For one group alone, set group={name!r}." if name in GROUPS else advice
                 raise ValueError(f"{arrow}: {checks.unknown(name, known)} {advice}")
 
 
 def warn_if_misspelt(model: Model, names: Iterable[str]) -> None:
     """Warn of a new parameter that no arrow uses, and whose name is nearly another's."""
-    for name in (name for name in names if name not in model.used_parameters):
+    for name in (name for name in names if name not in model.parameters_of(model.added)):
         if near := difflib.get_close_matches(name, model.parameters.keys() - {*names}, 1, 0.8):
             warnings.warn(
                 f"No arrow uses {name}, so it has no effect. Did you mean replace({near[0]}=...)?",
@@ -84,7 +86,7 @@ def check_size(built_in: Model, extended: Model) -> None:
 
 def check_reachable(model: Model, values: Mapping[str, Any]) -> None:
     """Refuse an arrow out of a state that nobody can enter, which is how a misspelling shows."""
-    arrows, reached = model.arrows(values), {"S"}
+    arrows, reached = model.in_use(values).arrows, {"S"}
     while further := {a.target for a in arrows if a.source in reached} - reached:
         reached |= further
     for arrow in model.added:
@@ -102,15 +104,43 @@ def check_rates(model: Model, values: Mapping[str, Any]) -> None:
     """Refuse values at which an added arrow's rate is negative, undefined or enormous."""
     scopes = [model.scope(values, group) for group in (0, 1)]
     for arrow in model.added:
-        code = formulas.compiled(str(arrow.rate))
         for group, _ in arrow.moves:
             try:
-                rate = float(eval(code, scopes[group]))
+                rate = float(rate_of(arrow, scopes[group]))
             except ArithmeticError:
                 rate = float("nan")
             if not 0 <= rate <= checks.MAX_RATE:
-                where = "".join(f", {name} = {scopes[group][name]:g}" for name in code.co_names)
+                where = "".join(f", {k} = {scopes[group][k]:g}" for k in names_in_rate(arrow))
                 raise ValueError(
                     f"The rate of {arrow} must be from 0 to {checks.MAX_RATE:g}; "
                     f"got {rate:g}{where.replace(',', ' at', 1)}"
                 )
+
+
+def valid_range(
+    model: Model, values: Mapping[str, Any], name: str, low: float, high: float
+) -> tuple[float, float]:
+    """The part of this range of `name` in which `check_rates` passes, at the other `values`.
+
+    So a share that splits an exit, as in "(1 - share) * beta", is found to end at 1.
+    """
+
+    def passes(value: float) -> bool:
+        try:
+            check_rates(model, {**values, name: value})
+        except ValueError:
+            return False
+        return True
+
+    def towards(end: float) -> float:
+        if passes(end):
+            return end
+        good, bad = values[name], end
+        for _ in range(60):
+            middle = (good + bad) / 2
+            good, bad = (middle, bad) if passes(middle) else (good, middle)
+        if good < values[name] / 1000:  # A divisor may be anything but 0, at an enormous rate.
+            return float(values[name] / 1000) if bad == 0 else float(good)
+        return float(short if passes(short := float(f"{good:.12g}")) else good)
+
+    return towards(low), towards(high)

@@ -96,7 +96,7 @@ def each(
 def _submitter(
     executor: Any, work: Work, stack: ExitStack
 ) -> Callable[[Any, np.ndarray], Future[Any]]:
-    """Signals reach only threads."""
+    """A function that submits a job. Only threads get the signals of stopping and progress."""
     if isinstance(executor, ThreadPoolExecutor):
         return lambda job, signals: executor.submit(work, job, signals)
     if isinstance(executor, Executor):

@@ -12,9 +12,9 @@ import numpy as np
 from numba.extending import register_jitable
 
 from siqlib._basics.arrows import Arrow, Model
-from siqlib._basics.compiler import inlined
+from siqlib._basics.compiler import inlined, kernel
 from siqlib._basics.extending import MAX_ARROWS, MAX_STATES
-from siqlib.model import FLOWS, meeting_rates, pick_chances
+from siqlib.model import FLOWS, carelessness, meeting_rates, pick_chances
 from siqlib.params import Params
 
 register_jitable(pick_chances)
@@ -42,10 +42,8 @@ REACTION = np.dtype(
         # An arrow has a reaction for each term of its driver. The first holds the arrow's own rate,
         # for the engines that work out the driver person by person. The others hold 0.
         ("arrow_rate", "f8"),
-        (
-            "oneself",
-            "f8",
-        ),  # is taken from x[a] where that counts the mover: nobody meets themselves
+        # Nobody meets themselves, so this is taken from an x[a] that counts the mover.
+        ("oneself", "f8"),
     ],
     align=True,
 )
@@ -66,7 +64,7 @@ def table(
     Under `imitation`, x says how many are careless. Otherwise `careless` does, or by default `p`.
     """
     active = [entry for entry in p.model.rates(vars(p)) if entry[-1]]
-    careless = (1 - p.sigma_v, 1 - p.sigma_n) if careless is None else careless
+    careless = carelessness(p).tolist() if careless is None else careless
     listed = rows(p.model, active, states, sizes, imitation, person, careless, p.theta)
     return np.array(listed, REACTION)
 
@@ -123,7 +121,7 @@ def _first_entries(states: tuple[str, ...]) -> dict[str, int]:
 
 @lru_cache(maxsize=256)
 def _flows_and_driver(model: Model, arrow: Arrow, group: int) -> tuple[int, int, int]:
-    """A flow counts people in the group that they leave."""
+    """The numbers of the arrow's two flows, in the group that people leave, and of its driver."""
     flows = [2 * i + group for i, counts in enumerate(model.flows.values()) if counts(arrow)]
     flow, other_flow = flows + [UNCOUNTED] * (2 - len(flows))
     return flow, other_flow, _DRIVERS.index(arrow.driver)
@@ -185,6 +183,14 @@ def set_mixing(x: np.ndarray, theta: float, person: float) -> None:
     n_v, n_n = group_sizes(x)
     values = mixing(theta, n_v, n_n, person)
     x[MEETING], x[MEETING + 1], x[MEETING + 2], x[ACROSS], x[ACROSS + 1] = values
+
+
+@kernel
+def complete(vectors: np.ndarray, theta: float) -> None:
+    """In each of these x, which count people, fill in the entries that follow from the counts."""
+    for x in vectors:
+        x[ONE] = 1
+        set_mixing(x, theta, 1.0)
 
 
 @inlined

@@ -236,7 +236,7 @@ def _fill_in(
 
 @inlined
 def _exponential(stock: np.ndarray, left: np.ndarray, rng: Stream) -> tuple[float, Stream]:
-    """A draw from a stock, since logarithms are much faster many at a time."""
+    """An exponential variate, from a buffer that is refilled in bulk, which is much faster."""
     if not left[0]:
         for i in range(_STOCK):
             stock[i], rng = uniform(rng)

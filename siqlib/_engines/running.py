@@ -81,7 +81,11 @@ def _well_mixed(
 
 
 def _movers(table: np.ndarray, states: tuple[str, ...]) -> np.ndarray:
-    """The entries of x whose people can move in great numbers while few are ill."""
+    """The entries of x whose people can move in great numbers while few are ill.
+
+    They only decide when batches are worth trying, and a run is exact either way. E and R are fed
+    by the ill, and are left out.
+    """
     fed_by_illness = reactions.entries(states, ("I", "Q", "E", "R")).tolist()
     sources = table["source"][table["driver"] != reactions.CONTACTS].tolist()
     return np.array(sorted({c for c in sources if c >= SUSCEPTIBLE} - {*fed_by_illness}), np.int64)

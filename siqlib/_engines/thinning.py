@@ -135,7 +135,7 @@ def _fire_and_watch(reaction: Any, x: np.ndarray, times: float, cap: np.ndarray)
 
 @inlined
 def _has_passed_a_cap(reaction: Any, x: np.ndarray, cap: np.ndarray, theta: float) -> bool:
-    """Whether one has, once the meeting rates have followed any change of group."""
+    """Whether the reaction took a count above its cap, or by a change of group a meeting rate."""
     passed = x[reaction.target] > cap[reaction.target]
     if reaction.changes_group:
         set_mixing(x, theta, 1.0)

@@ -127,7 +127,7 @@ def source_of(backbone: Backbone) -> str:
 
 
 def graph_of(backbone: Backbone) -> Graph:
-    """The rest of the library works on this, so that `Backbone` can stay small."""
+    """The backbone's `Graph`. The library works on that, so that `Backbone` can stay small."""
     checks.instance("backbone", backbone, Backbone)
     return backbone._graph
 

@@ -130,7 +130,7 @@ def source_of(contacts: Contacts) -> str:
 
 
 def recording_of(contacts: Contacts) -> Recording:
-    """The rest of the library works on this, so that `Contacts` can stay small."""
+    """The contacts' `Recording`. The library works on that, so that `Contacts` can stay small."""
     checks.instance("contacts", contacts, Contacts)
     return contacts._recording
 

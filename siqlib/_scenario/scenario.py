@@ -3,7 +3,7 @@
 import hashlib
 import json
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from siqlib._basics import checks
-from siqlib._basics.arrows import as_json
+from siqlib._basics.arrows import InUse, as_json
 from siqlib._basics.version import FORMAT_VERSION, __version__
 from siqlib._scenario import schedule, supported
 from siqlib._scenario.backbone import Backbone, graph_of
@@ -99,7 +99,7 @@ class Scenario:
         return scenario
 
     def varied(self, values: Mapping[str, Any]) -> "Scenario":
-        """Like `at`, for values that it has accepted before."""
+        """The scenario at other parameters, unchecked: for values that `at` has accepted."""
         return replace(self, p=self.p.replace(**values)) if values else self
 
     def _refuse_unsupported(self, varied: set[str]) -> None:
@@ -140,15 +140,19 @@ class Scenario:
         """Each stretch of constant parameters, with the time at which it ends."""
         return schedule.phases(self.p, self.changes)
 
+    @cached_property
+    def _in_use(self) -> InUse:
+        return self.p.model.in_use(*[vars(p) for _, p in self.phases])
+
     @property
     def imitation(self) -> bool:
         """Whether σ is ever a state."""
-        return any(p.concern or p.fatigue for _, p in self.phases)
+        return self._in_use.imitation
 
     @property
     def states(self) -> tuple[str, ...]:
         """The states that the arrows join."""
-        return self.p.model.states_in_use([vars(p) for _, p in self.phases])
+        return self._in_use.states
 
     def reported(self) -> tuple[str, ...]:
         """The names of the states, opinions and flows that a result has."""
@@ -165,7 +169,7 @@ class Scenario:
         """
         since, done, imitation = 0.0, 0, False
         for end, p in self.phases:
-            imitation |= bool(p.concern or p.fatigue)
+            imitation = imitation or (self.imitation and p.model.in_use(vars(p)).imitation)
             if end >= times[-1]:
                 yield p, imitation, times[done:] - since, len(times) - done
                 return
@@ -216,7 +220,7 @@ class Scenario:
 
     def careless_groups(self, p: Params) -> list[float]:
         if self.traits.careless is None:
-            return [1 - p.sigma_v, 1 - p.sigma_n]
+            return carelessness(p).tolist()
         totals = np.bincount(self.groups(), self.traits.careless, 2)
         return list(totals / np.maximum(self.sizes(), 1))
 
@@ -241,25 +245,24 @@ class Scenario:
         values = {**vars(p), "lam": p.lam * (1 - p.eta), "eta": 0}
         values["theta"] *= self.recording is None
         text = ("%d" + " %.12g" * len(_SEEDING)) % (self.seed, *map(values.get, _SEEDING))
-        idle = self.idle_parameters()
-        for name in (name for name in self._later_parameters() if name not in idle):
-            text += f" {name}={values[name]:.12g}"
+        for name in sorted(p.model.in_use(vars(p)).parameters.intersection(values) - {*_SEEDING}):
+            text += f" {name}={values[name]:.12g}" * bool(values[name])
         return np.frombuffer(hashlib.sha256(text.encode()).digest()[:24], np.uint64).copy()
 
-    def _later_parameters(self) -> list[str]:
-        return sorted(list(self.p.model.parameters)[len(_SEEDING) :])
-
-    def idle_parameters(self) -> list[str]:
-        """The later parameters that are 0 or that no arrow uses. They might as well not exist."""
-        later = self._later_parameters()
-        return [k for k in later if not (getattr(self.p, k) and k in self.p.model.used_parameters)]
+    def idle_parameters(self, swept: Iterable[str]) -> set[str]:
+        """The later parameters that are 0, or that no arrow in use names, even once the `swept`
+        ones are above 0. They might as well not exist."""
+        values = vars(self.p)
+        phases = *(vars(p) for _, p in self.phases), values | dict.fromkeys(swept, 1)
+        used = self.p.model.in_use(*phases).parameters
+        return {name for name in values.keys() - {*_SEEDING} if not (values[name] and name in used)}
 
     def attributes(self) -> dict[str, Any]:
         """What a result records about its origin, in types that netCDF can hold."""
         attrs = {**vars(self.p), "start": repr(self.start)}
         if self.p.arrows:
             attrs["arrows"] = as_json(self.p.arrows)
-        attrs["seed"] = self.seed if self.seed < 2**31 else str(self.seed)
+        attrs["seed"] = as_attribute(self.seed)
         if self.graph is not None:
             attrs["backbone"] = self.graph.description
         if self.recording is not None:
@@ -268,6 +271,11 @@ class Scenario:
             attrs["changes"] = json.dumps(self.changes, sort_keys=True)
         attrs |= self.traits.given
         return {**attrs, "version": __version__, "format_version": FORMAT_VERSION}
+
+
+def as_attribute(seed: int) -> int | str:
+    """The seed, as text if it is too large for netCDF."""
+    return seed if seed < 2**31 else str(seed)
 
 
 def in_order(p: Params, names: set[str]) -> tuple[str, ...]:

@@ -26,18 +26,24 @@ def in_time_order(changes: Changes | None, p: Params) -> dict[float, dict[str, A
             checks.choice("parameter", name, p.model.parameters)
             if name in ("n", "v"):
                 raise ValueError(f"changes cannot set {name}; to vaccinate over time, set uptake")
-            if (times := factor(name, value)) is None:
+            if (times := _factor(name, value)) is None:
                 entry[name] = checks.number(name, value, p.model.parameters[name])
             else:
                 entry[name] = f"x{times:.15g}"
     return dict(sorted(checked.items()))
 
 
-def factor(name: str, value: Any) -> float | None:
+def _factor(name: str, value: Any) -> float | None:
     """The 2 of "x2", or None if `value` is no factor."""
     if not isinstance(value, str) or value.strip()[:1] not in ("x", "X", "×"):
         return None
     return float(checks.number(f"The factor on {name}", value.strip()[1:], "nonnegative"))
+
+
+def resolved(changes: Mapping[str, Any], without: Mapping[str, Any]) -> dict[str, Any]:
+    """The changes as numbers, where one like "x2" is a factor on its value in `without`."""
+    factors = {name: _factor(name, value) for name, value in changes.items()}
+    return {k: changes[k] if times is None else times * without[k] for k, times in factors.items()}
 
 
 def phases(p: Params, changes: Changes) -> list[tuple[float, Params]]:
@@ -49,17 +55,18 @@ def phases(p: Params, changes: Changes) -> list[tuple[float, Params]]:
     for time, values in changes.items():
         if time > 0:
             found.append((time, current))
-        current = current.replace(**{name: _new(p, name, value) for name, value in values.items()})
+        numbers = resolved(values, vars(p))
+        for name in (name for name, value in values.items() if isinstance(value, str)):
+            _check_product(p, name, values[name], numbers[name])
+        current = current.replace(**numbers)
     return [*found, (np.inf, current)]
 
 
-def _new(p: Params, name: str, value: Any) -> Any:
-    if (times := factor(name, value)) is None:
-        return value
+def _check_product(p: Params, name: str, factor: str, product: float) -> None:
     rule, old = p.model.parameters[name], getattr(p, name)
     try:
-        return checks.number(name, times * old, rule)
+        checks.number(name, product, rule)
     except ValueError:  # Its hint about percentages would mislead here.
         raise ValueError(
-            f"{name}, which is {old:g} {value}, must be {rule.accepted}; got {times * old:g}"
+            f"{name}, which is {old:g} {factor}, must be {rule.accepted}; got {product:g}"
         ) from None

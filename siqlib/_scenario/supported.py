@@ -51,7 +51,7 @@ def refuse_in_replay(p: Params) -> None:
 
 def refuse_fixed_sigma(p: Params, where: str) -> None:
     """Refuse a rate that names σ where the parameter no longer says how careful people are."""
-    arrows = p.model.naming("sigma_v", "sigma_n")
+    arrows = p.model.naming(vars(p), "sigma_v", "sigma_n")
     p.model.refuse_added(vars(p), f"{where}, which replaces sigma_v and sigma_n", arrows)
 
 

@@ -171,7 +171,7 @@ def _profiles(
 ) -> tuple[np.ndarray, list[list[Solution]]]:
     """Each unknown's interval in x, and the points of its profile. The interval also spans any
     other optimum that fits nearly as well."""
-    cutoff, size = special.stdtrit(likelihood.freedom, 0.975), len(best.x)
+    cutoff, size = special.stdtrit(likelihood.dof, 0.975), len(best.x)
     rivals = [likelihood.best(x, tolerance=1e-5) for x in others]
     rivals = [rival for rival in rivals if rival.squares < best.squares + cutoff**2]
     ends, points = np.empty((size, 2)), [[best] for _ in range(size)]
@@ -221,8 +221,8 @@ def _result(
         expected=pd.DataFrame(expected, cases.index, list(GROUPS)),
         residuals=pd.DataFrame(residuals, cases.index, list(GROUPS)),
         profiles=pd.DataFrame(traced, columns=["parameter", "value", "deviance"]),
-        cutoff=float(special.stdtrit(likelihood.freedom, 0.975) ** 2),
-        log_likelihood=likelihood.logarithm(best.x),
+        cutoff=float(special.stdtrit(likelihood.dof, 0.975) ** 2),
+        log_likelihood=likelihood.log(best.x),
         reporting=likelihood.reporting,
         seed=seed,
         converged=bool(best.converged),

@@ -24,7 +24,7 @@ _NUDGE = 1e-6  # in x, for derivatives: far above the ODE's error, far below any
 
 class Weights(NamedTuple):
     mean: np.ndarray  # the ODE's counts where the weights were taken
-    luck: float  # the outbreak's size, relative to those
+    size_ratio: float  # the outbreak's size, relative to those
     lower: np.ndarray  # the covariance's Cholesky factor
 
     def whitened(self, errors: np.ndarray) -> np.ndarray:
@@ -49,12 +49,12 @@ class Likelihood:
         self.unknowns, self.edges, self.reporting, self._tick = unknowns, edges, reporting, tick
         self.seen = ~np.isnan(counts)
         self.y = counts[self.seen]
-        self.freedom: float = len(self.y) - len(unknowns.all)
+        self.dof: float = len(self.y) - len(unknowns.all)
         self.weights: Weights | None = None
-        self._latest = b"", self.y  # the slopes are taken where the residuals just were
+        self._latest = b"", self.y  # the Jacobian is taken where the residuals just were
 
     def expected(self, x: np.ndarray) -> np.ndarray:
-        """At the observations."""
+        """The expected reported count at each observation."""
         self._tick()
         if x.tobytes() != self._latest[0]:
             entries = reports.mean(self.unknowns.scenario(x), self.edges)[self.seen]
@@ -66,12 +66,12 @@ class Likelihood:
         held covariance would pass a whole small outbreak off as chance around no outbreak."""
         if self.weights is None:  # rough ones, which lead the way from far off
             return np.asarray(np.log1p(self.y) - np.log1p(self.expected(x)))
-        mean, luck, _ = self.weights
-        moved = luck * (mean + 1) * (np.log1p(self.expected(x)) - np.log1p(mean))
+        mean, size_ratio, _ = self.weights
+        moved = size_ratio * (mean + 1) * (np.log1p(self.expected(x)) - np.log1p(mean))
         return self.weights.whitened(self.y - mean - moved)
 
-    def slopes(self, x: np.ndarray, which: Any) -> np.ndarray:
-        """Of the residuals, over (observation, the unknowns `which`)."""
+    def jacobian(self, x: np.ndarray, which: Any) -> np.ndarray:
+        """The Jacobian of the residuals, over (observation, the unknowns `which`)."""
         here = self.residuals(x)
         nudges = np.where(x + _NUDGE > self.unknowns.bounds[1], -_NUDGE, _NUDGE)
         columns = [
@@ -92,7 +92,7 @@ class Likelihood:
         found = optimize.least_squares(
             lambda part: self.residuals(whole(part)),
             x[moving],
-            lambda part: self.slopes(whole(part), moving),
+            lambda part: self.jacobian(whole(part), moving),
             self.unknowns.bounds[:, moving],
             ftol=tolerance,
             max_nfev=200,
@@ -106,16 +106,16 @@ class Likelihood:
         chance = share**2 * reports.covariance(self.unknowns.scenario(x), self.edges)[seen][:, seen]
         chance += np.diag((1 - share) * mean)  # which cases are reported is chance too
         # An outbreak that outgrew the ODE by luck has more chance events, and more to tell.
-        luck = float(self.y.sum() / mean.sum())
-        variance = luck * np.maximum(chance.diagonal(), mean)  # never less than Poisson
-        chance *= luck
+        size_ratio = float(self.y.sum() / mean.sum())
+        variance = size_ratio * np.maximum(chance.diagonal(), mean)  # never less than Poisson
+        chance *= size_ratio
         np.fill_diagonal(chance, np.maximum(variance * (1 + 1e-9), _LEAST_VARIANCE))
         # A run of foregone zeros must not pass for evidence that the reports are exact.
-        self.freedom = max((variance / chance.diagonal()).sum() - len(x), 1)
+        self.dof = max((variance / chance.diagonal()).sum() - len(x), 1)
 
         def weights(noise: float) -> Weights:
-            covariance = chance + np.diag((noise * luck * mean) ** 2)
-            return Weights(mean, luck, cholesky(covariance, lower=True))
+            covariance = chance + np.diag((noise * size_ratio * mean) ** 2)
+            return Weights(mean, size_ratio, cholesky(covariance, lower=True))
 
         def noise_for(total: float) -> float:
             def excess(noise: float) -> float:
@@ -129,13 +129,13 @@ class Likelihood:
                 return MOST_NOISE
             return float(optimize.brentq(excess, 0, MOST_NOISE, xtol=1e-5))
 
-        totals = [self.freedom, *special.chdtri(self.freedom, tails)]
+        totals = [self.dof, *special.chdtri(self.dof, tails)]
         noises = [noise_for(total) for total in totals]
         self.weights = weights(noises[0])
         return noises
 
-    def logarithm(self, x: np.ndarray) -> float:
-        """With its constant, to compare fits of the same counts."""
+    def log(self, x: np.ndarray) -> float:
+        """The log likelihood, with its constant, so that fits of the same counts compare."""
         assert self.weights is not None
         constant = np.log(2 * np.pi * self.weights.lower.diagonal() ** 2).sum()
         return float(-(constant + (self.residuals(x) ** 2).sum()) / 2)

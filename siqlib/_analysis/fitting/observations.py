@@ -61,7 +61,7 @@ def refuse_more_than(cases: pd.DataFrame, people: np.ndarray) -> None:
 
 
 def _doubts(given: pd.Index, cases: pd.DataFrame, thinned: bool) -> list[str]:
-    """What the `given` index left open about the periods of `cases`."""
+    """Warnings about how the `given` index was read as the periods of `cases`."""
     doubts = [remark] if (remark := periods.unequal(cases)) else []
     if thinned:
         doubts.append(

@@ -115,7 +115,7 @@ class Posterior:
         phases = {0.0: first}
         for day, values in self.scenario.changes.items():
             drawn = {u.name: draws[u.label] for u in self.unknowns if draws and u.time == day}
-            phases[day] = [*phases.values()][-1] | resolved(values, first) | drawn
+            phases[day] = [*phases.values()][-1] | schedule.resolved(values, first) | drawn
         return phases
 
     def filter(self, draws: Values, detailed: bool = False) -> Filtered:
@@ -172,9 +172,3 @@ class Posterior:
         drifting = sum("drift" in name for name in self.sizes)
         variances = [0.0 if names & unknown else _FIRST_SPREAD**2 for names in SAME_JOB[:drifting]]
         return kalman.Layout(people, pools, place, np.array(variances, float), table.regroups)
-
-
-def resolved(changes: Mapping[str, Any], without: Values) -> dict[str, Any]:
-    """The changes as numbers, where one like "x2" is a factor on its value in `without`."""
-    factors = {name: schedule.factor(name, value) for name, value in changes.items()}
-    return {k: changes[k] if times is None else times * without[k] for k, times in factors.items()}

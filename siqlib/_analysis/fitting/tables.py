@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from siqlib._analysis.fitting.stepping import SEVERE, TESTED
-from siqlib._basics.arrows import Model, states_of
+from siqlib._basics.arrows import Model
 from siqlib._engines import reactions
 from siqlib._engines.reactions import CAREFUL, CARELESS, CONTACTS, SUSCEPTIBLE
 
@@ -36,8 +36,8 @@ class Tables(NamedTuple):
 def tables(model: Model, phases: Sequence[Values], draws: int, imitation: bool = False) -> Tables:
     """The reactions that some draw has in some phase."""
     used = {name: any(np.any(values[name]) for values in phases) for name in model.parameters}
-    arrows = model.arrows(used)
-    states, imitation = states_of(arrows), imitation or used["concern"] or used["fatigue"]
+    arrows, states, opinions_change, _ = model.in_use(used)
+    imitation |= opinions_change
     sizes, by_phase = group_sizes(phases[0]), []
     with np.errstate(all="ignore"):  # The filter gives no weight to a draw with impossible rates.
         for values in phases:

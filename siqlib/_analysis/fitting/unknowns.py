@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from siqlib._basics import checks
+from siqlib._basics import checks, extending
 from siqlib._io import periods
 from siqlib._scenario.scenario import Scenario
 from siqlib._scenario.start import Start, fractional_cases
@@ -48,7 +48,7 @@ class Unknown(NamedTuple):
 
 
 class Unknowns:
-    """The user's, then the first infectious share of each group that has people."""
+    """What a fit estimates: the user's choices, then each group's first infectious share."""
 
     def __init__(self, p: Params, free: Any, changes: Any, cases: pd.DataFrame) -> None:
         checks.instance("p", p, Params)
@@ -79,7 +79,13 @@ class Unknowns:
             coarse = rounded and unknown.name not in GROUPS  # first cases become whole people
             at[unknown.name] = round(float(f"{value:.4g}"), 6) if coarse else value
         share_v, share_n = (first.pop(group, 0) for group in GROUPS)
-        p = self._base.p.replace(**first)
+        try:
+            p = self._base.p.replace(**first)
+        except ValueError as error:
+            raise ValueError(
+                f"{error}. The fit has to try such values. Write the rates so that each unknown "
+                "has a range of its own: two shares of one exit as a and (1 - a) * b, say"
+            ) from None
         start = fractional_cases(share_v * p.n * p.v, share_n * p.n * (1 - p.v))
         return replace(self._base, p=p, start=start, changes=dict(sorted(changes.items())))
 
@@ -120,7 +126,10 @@ def _unknown(p: Params, name: str, time: float | None, usual: float = 0) -> Unkn
     # All that is known of a user's own parameter is its value.
     usual = usual or getattr(p, name) or 0.1
     search = p.model.parameters[name].search or (0, max(100 * usual, 1), max(2 * usual, 0.2))
-    return Unknown(label, name, time, Range(*search))
+    low, high = extending.valid_range(p.model, vars(p), name, *search[:2])
+    if low >= high:
+        raise ValueError(f"{name} cannot be estimated: at any other value, some rate is negative")
+    return Unknown(label, name, time, Range(low, high, search[2] and min(search[2], high)))
 
 
 def _names(p: Params, argument: str, names: Any) -> list[str]:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from siqlib._analysis.compare import check_policies, naming_policy
 from siqlib._analysis.fitting import tables
-from siqlib._analysis.fitting.posterior import Posterior, resolved
+from siqlib._analysis.fitting.posterior import Posterior
 from siqlib._analysis.fitting.result import Fit
 from siqlib._analysis.fitting.stepping import MOST_STEPS
 from siqlib._analysis.projection import runs as engine
@@ -21,8 +21,8 @@ from siqlib._basics.streams import streams_for
 from siqlib._engines import reactions
 from siqlib._io import periods
 from siqlib._scenario.results import labelled
-from siqlib._scenario.scenario import in_order
-from siqlib._scenario.schedule import Changes, in_time_order
+from siqlib._scenario.scenario import as_attribute, in_order
+from siqlib._scenario.schedule import Changes, in_time_order, resolved
 from siqlib.model import FLOWS
 
 MAX_DAYS = 3_650
@@ -269,6 +269,6 @@ def _attributes(posterior: Posterior, seed: int) -> dict[str, Any]:
         doubts.append("the drift, past and to come")
     fixed = "the model and its other parameters as right"
     fixed += "" if posterior.drift else ", and transmission as steady"
-    attrs = posterior.scenario.attributes() | {"seed": seed if seed < 2**31 else str(seed)}
+    attrs = posterior.scenario.attributes() | {"seed": as_attribute(seed)}
     attrs["doubts"] = f"holds doubt about {'; '.join(doubts)}. It takes {fixed}"
     return attrs | {"start": "drawn from the fit", "fitted_days": posterior.end}

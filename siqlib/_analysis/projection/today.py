@@ -19,7 +19,7 @@ _sampled: WeakKeyDictionary[Fit, pd.DataFrame] = WeakKeyDictionary()
 
 
 class Today(NamedTuple):
-    """Each array has a row for each run."""
+    """Each run's draw of the parameters, and of the state at the end of the cases."""
 
     draws: dict[str, np.ndarray]
     x: np.ndarray
@@ -28,7 +28,7 @@ class Today(NamedTuple):
 
 
 def posterior_of(fit: Fit) -> Posterior:
-    """The question that a fit answered, which a fit of any release records."""
+    """The posterior, rebuilt from the model, cases and unknowns that any saved fit records."""
     unknowns = estimated(fit.params, fit.estimates.high.drop(list(fit.assume)), fit.changes)
     scenario = Scenario.checked(fit.params, changes=fit.changes, seed=0)
     drift = fit.drift is not None

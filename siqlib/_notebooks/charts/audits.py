@@ -12,10 +12,10 @@ from siqlib._notebooks.charts.figure_grids import (
     Scale,
     backbone_name,
     curve_panels,
+    grid_of_maps,
     largest,
     map_panels,
     scales,
-    sheet,
 )
 from siqlib._notebooks.charts.frame import Tables, label, use_style
 
@@ -42,7 +42,7 @@ def compared_maps(
         [Map(f"{titles[key]}  {source}", tables[key], scale[ours[key].name]) for key in ours]
         for source, (tables, scale) in rows.items()
     ]
-    return sheet(maps, 2.1, **{"font.size": 12.5})
+    return grid_of_maps(maps, 2.1, **{"font.size": 12.5})
 
 
 def compared_curves(

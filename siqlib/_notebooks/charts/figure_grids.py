@@ -79,10 +79,10 @@ def map_panels(
         maps.append(Map(titles[key], table, scale, contours))
     columns = -(-len(maps) // rows)
     side = 2.3 if columns > 2 else 3.8 if rows == 1 else 3
-    return sheet([maps[i : i + columns] for i in range(0, len(maps), columns)], side)
+    return grid_of_maps([maps[i : i + columns] for i in range(0, len(maps), columns)], side)
 
 
-def sheet(rows: Sequence[Sequence[Map]], side: float, **style: Any) -> Any:
+def grid_of_maps(rows: Sequence[Sequence[Map]], side: float, **style: Any) -> Any:
     """Square maps of `side` inches, with a colour bar after each run of them on one scale."""
     runs = [[list(run) for _, run in groupby(row, lambda each: each.scale)] for row in rows]
     step = _BELOW + side + _ABOVE

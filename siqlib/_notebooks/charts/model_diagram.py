@@ -6,7 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 
-from siqlib._basics.arrows import Arrow, OpinionArrow, states_of
+from siqlib._basics.arrows import Arrow, OpinionArrow
 from siqlib._notebooks.charts.frame import state_colors, use_style
 from siqlib.params import NAMES, Params
 
@@ -18,8 +18,8 @@ _DRIVERS |= {"imitation": "σ × prevalence", "fatigue": "(1 − σ)"}
 
 def diagram(p: Params) -> Any:
     """A figure of the states and arrows of `p`'s model. The added arrows are in colour."""
-    arrows = p.model.arrows(vars(p))
-    states = sorted(states_of(arrows), key=lambda state: {"S": 0, "E": 1}.get(state, 2))
+    arrows, states, *_ = p.model.in_use(vars(p))
+    states = tuple(sorted(states, key=lambda state: {"S": 0, "E": 1}.get(state, 2)))
     between: dict[tuple[int, int], list[Arrow]] = {}
     notes: list[str] = []
     for arrow in arrows:

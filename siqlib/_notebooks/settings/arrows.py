@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from siqlib._basics import checks, formulas
-from siqlib._basics.arrows import Arrow
+from siqlib._basics import checks
+from siqlib._basics.arrows import Arrow, names_in_rate
 from siqlib._notebooks.settings.mappings import parsed
 from siqlib.params import NAMES, Params
 
@@ -28,7 +28,7 @@ def extended(p: Params, settings: Mapping[str, Any]) -> Params:
     if not isinstance(listed := values.pop("arrows", None), list | tuple):
         raise ValueError(f"arrows must look like {_EXAMPLE}; got {settings['arrows']!r}")
     arrows = [_arrow(entry) for entry in listed]
-    named = {name for arrow in arrows for name in formulas.compiled(str(arrow.rate)).co_names}
+    named = {name for arrow in arrows for name in names_in_rate(arrow)}
     beside = {name: settings[name] for name in named - {*NAMES, *p.model.terms} if name in settings}
     return p.extend(arrows, **beside | {str(name): value for name, value in values.items()})
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import ipywidgets
 
-from siqlib._basics import checks
-from siqlib.params import RULES
+from siqlib._basics import checks, extending
+from siqlib.params import RULES, Params
 
 # (lowest, highest, step). Any other fraction runs from 0 to 1.
 _RANGES: dict[str, tuple[float, float, float]] = {
@@ -50,6 +50,15 @@ def control(name: str, value: Any, *also: float) -> ipywidgets.ValueWidget:
         return ipywidgets.IntSlider(**limits, **common)
     decimals = 0 if step >= 1 else max(3, math.ceil(-math.log10(step)))
     return ipywidgets.FloatSlider(readout_format=f".{decimals}f", **limits, **common)
+
+
+def keep_rates_valid(slider: ipywidgets.ValueWidget, p: Params, name: str) -> None:
+    """Leave out the stops at which an added arrow of `p` would have a negative rate, or none."""
+    if isinstance(slider, ipywidgets.FloatSlider):
+        low, high = extending.valid_range(p.model, vars(p), name, slider.min, slider.max)
+        if low > slider.min:  # The stops count from the lowest, and should stay round numbers.
+            slider.min = min(math.ceil(low / slider.step) * slider.step, slider.value)
+        slider.max = high
 
 
 def _range_around(value: float) -> tuple[float, float, float]:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from siqlib._basics import checks, compile_notice
 from siqlib._notebooks.charts.frame import use_style
-from siqlib._notebooks.sliders.controls import control, symbol
+from siqlib._notebooks.sliders.controls import control, keep_rates_valid, symbol
 from siqlib._notebooks.sliders.layout import arrange, leave_stand_in
 from siqlib.params import Params
 
@@ -28,7 +28,7 @@ class _Drawing(NamedTuple):
 
 
 class Panel(ipywidgets.VBox):
-    """Replaces the bytes of a single image, so that figures cannot pile up."""
+    """Controls beside one picture, which is redrawn in place so that figures cannot pile up."""
 
     def __init__(
         self,
@@ -48,6 +48,8 @@ class Panel(ipywidgets.VBox):
             name: control(name, *(vars(q)[name] for q in (p, *presets.values()) if name in vars(q)))
             for name in names
         } | {name: control(name, value) for name, value in extras.items()}
+        for name in names if p.arrows else ():
+            keep_rates_valid(self.controls[name], p, name)
         self._initial = {name: each.value for name, each in self.controls.items()}
         for each in self.controls.values():
             each.observe(self._redraw, "value")
