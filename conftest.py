@@ -28,6 +28,15 @@ def pytest_collection_finish():
     gc.freeze()  # or each full collection would visit all that was imported
 
 
+@pytest.fixture
+def warm_notebooks(monkeypatch):
+    """`siqlib run` forks its notebooks from a process that has loaded the libraries, which saves
+    most of its time. The tests of the command itself use ordinary kernels."""
+    import forked
+
+    monkeypatch.setattr("siqlib._cli.runner._papermill", forked.papermill)
+
+
 @pytest.fixture(scope="session")
 def chromium():
     found = next(

@@ -6,16 +6,20 @@ import os
 import re
 import sys
 import tempfile
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
+
+import nbformat
 
 PATIENCE = 180  # seconds for one cell or one slider move; none needs a tenth of it
 
 # Elsewhere than on Linux, it is not safe to fork once the libraries are loaded.
 _PROCESSES = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
 _PROCESSES.set_forkserver_preload(["preloaded"])
+_STARTING = threading.Lock()  # the command runs notebooks from several threads
 
 
 class Printed(NamedTuple):
@@ -27,11 +31,12 @@ def run(folder, function, *arguments):
     """Call `function` in a new process in `folder`. Fail if it raises, crashes or stalls."""
     with tempfile.TemporaryDirectory() as logs:
         files = [Path(logs, name) for name in Printed._fields]
-        setting = files, folder, dict(os.environ)
-        process = _PROCESSES.Process(target=_call, args=(*setting, function, arguments))
-        # The server starts with the first process, and in Python 3.11 does not get sys.path.
-        with mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)):
-            process.start()
+        with _STARTING:
+            setting = files, folder, dict(os.environ)
+            process = _PROCESSES.Process(target=_call, args=(*setting, function, arguments))
+            # The server starts with the first process, and in Python 3.11 does not get sys.path.
+            with mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)):
+                process.start()
         try:
             process.join()
         finally:
@@ -56,7 +61,7 @@ def _call(files, folder, environment, function, arguments):
 @contextmanager
 def or_fail_if_it_stalls():
     """Ends the process with a traceback, even from inside a compiled loop."""
-    faulthandler.dump_traceback_later(PATIENCE, exit=True)
+    faulthandler.dump_traceback_later(PATIENCE, exit=True, file=sys.__stderr__)
     try:
         yield
     finally:
@@ -65,8 +70,40 @@ def or_fail_if_it_stalls():
 
 def notebook(path):
     """Execute the cells in IPython. Figures are drawn, but not encoded."""
+    shell = _shell()
+    for cell in nbformat.read(path, 4).cells:
+        if cell.cell_type == "code":
+            _run_cell(shell, cell).raise_error()
+
+
+def papermill(source, executed, values, _signals):
+    """A stand-in for the step of `siqlib run` that starts papermill and a kernel."""
+    run(Path.cwd(), _execute, source, executed, values)
+    outputs = [o for cell in nbformat.read(executed, 4).cells for o in cell.get("outputs", [])]
+    return next((f"{o.ename}: {o.evalue}" for o in outputs if o.output_type == "error"), None)
+
+
+def _execute(source, executed, values):
+    """Save the notebook with its text, its reported numbers and any error, as a kernel would."""
+    from IPython.utils.capture import capture_output
+    from papermill import execute_notebook
+
+    shell, output = _shell(), nbformat.v4.new_output
+    document = execute_notebook(source, None, values, prepare_only=True, kernel_name="python3")
+    for cell in (cell for cell in document.cells if cell.cell_type == "code"):
+        with capture_output() as captured:
+            result = _run_cell(shell, cell)
+        streams = {"stdout": captured.stdout, "stderr": captured.stderr}
+        cell.outputs = [output("stream", name=k, text=text) for k, text in streams.items() if text]
+        cell.outputs += [output("display_data", metadata=o.metadata) for o in captured.outputs]
+        if error := result.error_before_exec or result.error_in_exec:
+            cell.outputs.append(output("error", ename=type(error).__name__, evalue=str(error)))
+            break
+    nbformat.write(document, executed)
+
+
+def _shell():
     import matplotlib.pyplot as plt
-    import nbformat
     from IPython.core.interactiveshell import InteractiveShell
     from traitlets.config import Config
 
@@ -75,13 +112,18 @@ def notebook(path):
     shell = InteractiveShell.instance(config=no_history, colors="nocolor")
     shell.display_formatter.active_types = shell.display_formatter.format_types
     shell.display_formatter.ipython_display_formatter.for_type(plt.Figure, _draw)
-    for cell in nbformat.read(path, 4).cells:
-        if cell.cell_type == "code":
-            with or_fail_if_it_stalls():
-                shell.run_cell(cell.source).raise_error()
-                for number in plt.get_fignums():  # as the inline backend does after a cell
-                    _draw(plt.figure(number))
-                plt.close("all")
+    return shell
+
+
+def _run_cell(shell, cell):
+    import matplotlib.pyplot as plt
+
+    with or_fail_if_it_stalls():
+        result = shell.run_cell(cell.source)
+        for number in plt.get_fignums():  # as the inline backend does after a cell
+            _draw(plt.figure(number))
+        plt.close("all")
+    return result
 
 
 def _draw(figure):

@@ -22,6 +22,9 @@ SESSION = "window.jupyterapp?.shell.currentWidget?.sessionContext"
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
+pytestmark = pytest.mark.xdist_group("browser")  # so that one server and one browser suffice
+
+
 @pytest.fixture(scope="module")
 def lab(chromium, tmp_path_factory):
     """The folder of a server with settings of its own, and the address of a notebook in it."""
@@ -46,9 +49,7 @@ def lab(chromium, tmp_path_factory):
             yield home, f"{url}lab/tree/{{}}?reset&token={token}"
         finally:
             server.terminate()
-            with suppress(
-                subprocess.TimeoutExpired
-            ):  # The server can hang on a thread as it exits.
+            with suppress(subprocess.TimeoutExpired):  # It can hang on a thread as it exits.
                 server.wait(15)
             server.kill()
 

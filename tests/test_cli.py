@@ -191,7 +191,7 @@ def test_a_result_is_replaced_unless_it_was_edited(siqlib, own, tmp_path):
 
 
 @pytest.mark.slow
-def test_each_combination_has_its_own_checkpoint(siqlib, tmp_path):
+def test_each_combination_has_its_own_checkpoint(siqlib, tmp_path, warm_notebooks):
     words = "run 22 -p n 100 -p runs 2 -p points 2 -p checkpoint kept --grid v=0.2,0.8"
     assert siqlib(*words.split())[0] == 0
     assert len(list(tmp_path.glob("kept/*/sweep.json"))) == 2

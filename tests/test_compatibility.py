@@ -13,7 +13,7 @@ import pytest
 
 import siqlib
 from siqlib import COVID, model
-from siqlib._cli import plan
+from siqlib._cli import main, plan
 from siqlib._cli.arguments import parameters
 from siqlib._io.storage import write_atomically
 from siqlib._notebooks import collection
@@ -49,6 +49,10 @@ def test_a_notebook_keeps_the_numbers_that_it_reports(path):
     assert set(names) <= set(" ".join(reported).split())  # some names have several words
 
 
+# The releases of one notebook make most of their slow calls alike.
+SHARED = "sweep", "estimate_threshold", "simulate"
+
+
 def remembering(function, folder):
     """`function`, but a seeded call that was made before is answered from `folder`."""
 
@@ -68,14 +72,22 @@ def small_values(path):
     return json.loads(path.with_name("values.json").read_text()).get(path.name[:2], "")
 
 
+# The report has no small values. These sweeps take half its time, decide no verdict, and are the
+# ones that nbval repeats in full in today's report.
+OTHER_SETTINGS = "published.coords, runs=10,"
+
+
 def run_copy(path, results):
     """What `siqlib run` does, less the kernel, with the small values kept beside the release."""
-    for name in ("sweep", "estimate_threshold"):  # the releases of a notebook share most of these
+    for name in SHARED:
         setattr(siqlib, name, remembering(getattr(siqlib, name), results))
     words = small_values(path).split()
     (job,) = plan.jobs([path], list(zip(words[::2], words[1::2], strict=True)), [], Path("output"))
     job.folder.mkdir()
     papermill.execute_notebook(path, job.target, job.parameters, prepare_only=True)
+    if "report" in path.name:
+        assert OTHER_SETTINGS in (text := job.target.read_text("utf-8"))
+        job.target.write_text(text.replace(OTHER_SETTINGS, "published.coords, runs=1,"), "utf-8")
     forked.notebook(job.target)
 
 
@@ -91,8 +103,9 @@ def test_users_copies_of_a_released_notebook_run(name, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*/21_*")), ids=lambda p: p.parent.name)
-def test_the_command_runs_a_users_copy(path, tmp_path):
-    run(tmp_path, "-m", "siqlib", "run", path, "-p", "n", "500", "-p", "runs", "2")
+def test_the_command_runs_a_users_copy(path, tmp_path, monkeypatch, warm_notebooks):
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", str(path), "-p", "n", "500", "-p", "runs", "2"]) == 0
     assert {path.name, "scenario.nc"} <= {file.name for file in (tmp_path / "output").iterdir()}
 
 

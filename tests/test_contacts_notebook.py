@@ -27,6 +27,9 @@ REFERENCE = {
 REFERENCE_RUNS = 1000  # assumed, since its size was not recorded
 
 
+pytestmark = pytest.mark.usefixtures("warm_notebooks")
+
+
 @pytest.fixture(autouse=True)
 def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

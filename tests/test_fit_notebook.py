@@ -25,6 +25,9 @@ DAYS = pd.date_range("2021-08-02", periods=31, name="date")
 DAILY = pd.DataFrame({"vaccinated": np.arange(31) % 5, "unvaccinated": np.arange(31) % 9}, DAYS)
 
 
+pytestmark = pytest.mark.usefixtures("warm_notebooks")
+
+
 @pytest.fixture(autouse=True)
 def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -178,7 +178,7 @@ def test_from_a_network_and_a_plan_to_numbers(number, name, schedule, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_grid_of_comparisons_matches_the_library(tmp_path, monkeypatch):
+def test_a_grid_of_comparisons_matches_the_library(tmp_path, monkeypatch, warm_notebooks):
     monkeypatch.chdir(tmp_path)
     policies = dict(zip(AWKWARD, [{}, PLAN, {0: {"eta": 0.2}}, {}], strict=True))
     Path("plans.txt").write_text(repr(policies), "utf-8")

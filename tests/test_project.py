@@ -18,6 +18,7 @@ from packaging.requirements import Requirement
 
 import siqlib as siq
 from siqlib import params
+from siqlib._cli import main
 from siqlib._notebooks import collection
 
 ROOT = Path(__file__).parents[1]
@@ -65,9 +66,14 @@ def commands():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("command", commands())
-def test_command_examples_run(command, tmp_path):
+def test_command_examples_run(command, tmp_path, monkeypatch, warm_notebooks):
     shutil.copytree(collection.NOTEBOOKS, tmp_path / "notebooks")
-    run(tmp_path, "-m", *shlex.split(command))
+    monkeypatch.chdir(tmp_path)
+    program, *words = shlex.split(command)
+    if program == "siqlib":
+        assert main(words) == 0
+    else:
+        run(tmp_path, "-m", program, *words)
 
 
 @each_page

@@ -1,5 +1,6 @@
 """Compile every engine into numba's cache, so that no notebook or test has to wait for it."""
 
+import compileall
 import importlib
 import os
 import warnings
@@ -53,6 +54,7 @@ ENGINES = projections, large_populations, networks, contacts, well_mixed, equati
 if __name__ == "__main__":
     print("Compiling siqlib for this machine, unless that is done. It takes up to a minute, once.")
     os.environ["SIQLIB_PROGRESS"] = "0"
+    compileall.compile_dir(siq.__path__[0], quiet=1)  # as pip does, unless an install is editable
     with ProcessPoolExecutor(min(cores(), len(ENGINES))) as pool:
         for future in [pool.submit(job) for job in (*ENGINES, charts)]:
             future.result()
