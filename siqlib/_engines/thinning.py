@@ -31,7 +31,6 @@ _FIELD = LONGEST.bit_length()
 EDGES = 13  # compared at once: as many as lie between the paper's reactions
 _CHUNK = 32  # ticks that are drawn at once
 _MISSES = 40  # after so many empty ticks, tighter caps are worth their cost
-_FIRINGS = np.array([1.0, 0.0])  # at a tick that is an event, and at an empty one
 _i: Any = np.int64
 _u: Any = np.uint64  # unsigned indices spare numba its check for negative ones
 
@@ -83,7 +82,8 @@ def walk(
     rng: Stream,
 ) -> tuple[int, Stream]:
     """Take up to `most` ticks, and stop at one that passes a cap. Returns how many it took, and
-    leaves in `picks` the reaction at each, or for an empty tick, the number of reactions."""
+    leaves in `picks` the reaction at each, or for an empty tick, the number of reactions. `picks`
+    needs room for `LONGEST` + 1."""
     marks = on_stack(np.float64, 1, _CHUNK)[0]
     many = x[INFECTIOUS] + x[INFECTIOUS + 1] > 100
     # Were this a constant, LLVM would unroll the loops below, not vectorize them.
@@ -106,19 +106,21 @@ def walk(
         while tick < last:
             # With few cases, a third of the ticks are empty. To fire those 0 times is faster than a
             # branch that the processor cannot predict. With many cases, the branch is the faster.
-            paused, m = False, _u(0)
+            # Each pick is read a tick early, so that it need not wait for the last one's writes.
+            paused, m, following = False, _u(0), picks[tick]
             while many and tick < last and not paused:
-                m = picks[tick]
+                m, following = following, picks[tick + _u(1)]
                 if marks[tick - start] - edges[m] >= rate(reactions[m], x):
                     picks[tick], misses = nothing, misses + 1
                 else:
                     paused = _fire_and_watch(reactions[m], x, 1.0, cap)
                 tick += _u(1)
             while not many and tick < last and not paused:
-                m = picks[tick]
-                empty = _u(marks[tick - start] - edges[m] >= rate(reactions[m], x))
+                m, following = following, picks[tick + _u(1)]
+                event = marks[tick - start] - edges[m] < rate(reactions[m], x)
+                empty = _u(not event)
                 picks[tick], misses = m + empty * (nothing - m), misses + _i(empty)
-                paused = _fire_and_watch(reactions[m], x, _FIRINGS[empty], cap)
+                paused = _fire_and_watch(reactions[m], x, np.float64(event), cap)
                 tick += _u(1)
             if paused and _has_passed_a_cap(reactions[m], x, cap, theta):
                 return _i(tick), rng

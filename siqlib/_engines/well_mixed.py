@@ -27,7 +27,7 @@ from siqlib._engines.reactions import (
 )
 
 SHORTEST_BATCH = 300.0  # ticks. Below this, thinning is faster.
-_LONGEST = thinning.LONGEST
+_LONGEST, _PICKS = thinning.LONGEST, thinning.LONGEST + 1
 _ROW = MAX_REACTIONS + thinning.EDGES
 
 
@@ -60,7 +60,7 @@ def advance(
     x, before, between = vectors[0, :size], vectors[1, :size], vectors[2, :size]
     floor, cap = vectors[3, :size], vectors[4, :size]
     edges, allowed, low, fired = rows[0], rows[1], rows[2], rows[3]
-    picks, tallies = on_stack(np.uint64, 1, _LONGEST)[0], on_stack(np.int64, 1, _ROW)[0]
+    picks, tallies = on_stack(np.uint64, 1, _PICKS)[0], on_stack(np.int64, 1, _ROW)[0]
     edges[:] = np.inf
     thinning.set_tallies(tallies, reactions)
     progress = signals[PROGRESS]

@@ -245,8 +245,9 @@ class Scenario:
         values = {**vars(p), "lam": p.lam * (1 - p.eta), "eta": 0}
         values["theta"] *= self.recording is None
         text = ("%d" + " %.12g" * len(_SEEDING)) % (self.seed, *map(values.get, _SEEDING))
-        for name in sorted(p.model.in_use(vars(p)).parameters.intersection(values) - {*_SEEDING}):
-            text += f" {name}={values[name]:.12g}" * bool(values[name])
+        for name in sorted(name for name in list(values)[len(_SEEDING) :] if values[name]):
+            if name in p.model.in_use(vars(p)).parameters:
+                text += f" {name}={values[name]:.12g}"
         return np.frombuffer(hashlib.sha256(text.encode()).digest()[:24], np.uint64).copy()
 
     def idle_parameters(self, swept: Iterable[str]) -> set[str]:
