@@ -34,7 +34,7 @@ def warm_notebooks(monkeypatch):
     most of its time. The tests of the command itself use ordinary kernels."""
     import forked
 
-    monkeypatch.setattr("siqlib._cli.runner._papermill", forked.papermill)
+    monkeypatch.setattr("siqlib._cli.runner._papermill", forked.papermill_step)
 
 
 @pytest.fixture(scope="session")

@@ -76,7 +76,16 @@ def notebook(path):
             _run_cell(shell, cell).raise_error()
 
 
-def papermill(source, executed, values, _signals):
+def with_values(path, words):
+    """Execute the notebook with these words of papermill's command line, such as `-p n 10`."""
+    from papermill.cli import papermill
+
+    options = ["--prepare-only", "--log-level", "WARNING"]
+    papermill([str(path), "in.ipynb", *options, *words], standalone_mode=False)
+    notebook("in.ipynb")
+
+
+def papermill_step(source, executed, values, _signals):
     """A stand-in for the step of `siqlib run` that starts papermill and a kernel."""
     run(Path.cwd(), _execute, source, executed, values)
     outputs = [o for cell in nbformat.read(executed, 4).cells for o in cell.get("outputs", [])]

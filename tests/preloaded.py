@@ -2,15 +2,17 @@
 
 import gc
 import importlib
+import io
 
 import compile_kernels
+import matplotlib.pyplot
 
 import siqlib
 
 MODULES = """
 siqlib.plots siqlib.widgets siqlib.notebook siqlib.symbolic siqlib.literal siqlib.figures
 siqlib._cli.commands papermill.cli pytest networkx scipy.stats scipy.io sympy.physics.units
-matplotlib.backends.backend_pdf
+matplotlib.backends.backend_pdf distributed IPython.core.interactiveshell
 """
 
 gc.set_threshold(50_000)
@@ -20,4 +22,8 @@ for name in siqlib.__all__:
     getattr(siqlib, name)
 for engine in compile_kernels.ENGINES:
     engine()
+figure, _ = siqlib.plots.panels(r"$\sigma_n$")  # The first picture loads fonts and a parser.
+figure.savefig(io.BytesIO())
+matplotlib.pyplot.close(figure)
+matplotlib.rcdefaults()
 gc.freeze()  # so that a fork's collector does not copy every page

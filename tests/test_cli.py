@@ -198,7 +198,7 @@ def test_each_combination_has_its_own_checkpoint(siqlib, tmp_path, warm_notebook
 
 
 @pytest.mark.slow
-def test_text_stays_text_and_inside_the_folder(siqlib, own, tmp_path):
+def test_text_stays_text_and_inside_the_folder(siqlib, own, tmp_path, warm_notebooks):
     words = ["../../up", '=1+"1"', "007", "{x}; $(y)"]
     assert siqlib("run", own, "--grid", f"word={','.join(words)}", "--out", "a/b")[0] == 0
     made = [path for path in tmp_path.rglob("*") if path.is_file() and path != tmp_path / own]
@@ -209,7 +209,7 @@ def test_text_stays_text_and_inside_the_folder(siqlib, own, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_users_own_network(siqlib, tmp_path):
+def test_the_users_own_network(siqlib, tmp_path, warm_notebooks):
     (tmp_path / "met.csv").write_text("time;i;j\n20;ana;bo\n40;bo;cy\n60;cy;di\n80;di;di\n")
     (tmp_path / "staff.csv").write_text("name,team\nana,IT\nbo,Sales\ncy,HR\ndi,HR\ned,HR\n")
     words = "run 23 -p edges met.csv -p people staff.csv -p vaccinated Sales,IT --grid runs=10"

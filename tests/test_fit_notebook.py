@@ -177,14 +177,6 @@ def test_policies_go_on_from_the_end_of_the_fit():
         assert abs(z).max() < notebook.noise_limit(4, 99)
 
 
-def under_papermill(words):
-    from papermill.cli import papermill
-
-    options = ["--prepare-only", "--log-level", "WARNING"]
-    papermill([str(NOTEBOOK), "in.ipynb", *options, *words], standalone_mode=False)
-    forked.notebook("in.ipynb")
-
-
 @pytest.mark.slow
 def test_held_out_weeks_do_not_reach_the_second_fit(tmp_path):
     """Level cases are cut in the last two weeks, which nothing before them foretells."""
@@ -192,7 +184,7 @@ def test_held_out_weeks_do_not_reach_the_second_fit(tmp_path):
     cases = ode_cases(p, {56: {"eta": 0.9}}, 10)
     cases.rename_axis("date").to_excel("cases.xlsx")
     words = "-p file cases.xlsx -p changes {56:[eta]} -p held_out 2 -p runs 20"
-    printed = forked.run(tmp_path, under_papermill, words.split()).out
+    printed = forked.run(tmp_path, forked.with_values, NOTEBOOK, words.split()).out
 
     def median_error(guess):
         return pytest.approx(np.median(abs(guess / cases.values[-2:] - 1)), rel=0.02)

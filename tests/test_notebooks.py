@@ -204,11 +204,7 @@ def flags(values):
 
 
 def run_with(path, values):
-    from papermill.cli import papermill
-
-    words = [str(path), "in.ipynb", "--prepare-only", "--log-level", "WARNING", *flags(values)]
-    papermill(words, standalone_mode=False)
-    forked.notebook("in.ipynb")
+    forked.with_values(path, flags(values))
 
 
 def run_and_move_sliders(path, values):

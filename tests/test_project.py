@@ -11,6 +11,7 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
+import forked
 import nbformat
 import pytest
 import yaml
@@ -39,10 +40,19 @@ def run(folder, *words):
     assert done.returncode == 0, done.stderr[-3000:]
 
 
+def run_strictly(script):
+    warnings.simplefilter("error", UserWarning)
+    exec(script, {})
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p, "python")], ids=lambda p: p.name)
 def test_python_examples_run(page, tmp_path):
-    run(tmp_path, "-W", "error::UserWarning", "-c", "\n".join(examples(page, "python")))
+    script = "\n".join(examples(page, "python"))
+    if "__main__" in script:  # It starts processes of its own.
+        run(tmp_path, "-W", "error::UserWarning", "-c", script)
+    else:
+        forked.run(tmp_path, run_strictly, script)
 
 
 @pytest.mark.parametrize("name", [name for name in siq.__all__ if callable(getattr(siq, name))])

@@ -4,9 +4,8 @@ import base64
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 
+import forked
 import pytest
 import xarray as xr
 
@@ -123,6 +122,7 @@ def test_both_commands_repeat_the_view(backbone, tmp_path):
     xr.testing.assert_identical(names["result"], view)
 
     shutil.copy(collection.NOTEBOOKS / "21_scenario.ipynb", tmp_path)
-    command = [sys.executable, "-m", *shlex.split(shell, comments=True)]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    program, source, _, *values = shlex.split(shell, comments=True)
+    assert program == "papermill"
+    forked.run(tmp_path, forked.with_values, source, values)
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "output" / "scenario.nc"), view)
