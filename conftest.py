@@ -20,12 +20,27 @@ def pytest_collection_modifyitems(config, items):
                 item.add_marker(pytest.mark.xdist_group(item.path.stem))
         if item.get_closest_marker("posix") and os.name != "posix":
             item.add_marker(pytest.mark.skip(reason="needs POSIX signals, permissions or links"))
-    # The quick tests go last, so that no core idles at the end.
-    items.sort(key=lambda item: (item.path.suffix != ".ipynb", not item.get_closest_marker("slow")))
+    items.sort(key=_turn)
+
+
+def _turn(item):
+    """The quick tests go last, so that no core idles at the end. Before them come the released
+    notebooks, which use what today's have worked out."""
+    is_quick, is_released = not item.get_closest_marker("slow"), "compatibility" in item.path.name
+    return item.path.suffix != ".ipynb", is_quick, is_released
 
 
 def pytest_collection_finish():
     gc.freeze()  # or each full collection would visit all that was imported
+
+
+@pytest.fixture(scope="session")
+def results(tmp_path_factory):
+    """A folder that all workers of this run share, for tests/remembering.py."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "results"
+    folder.mkdir(exist_ok=True)
+    return folder
 
 
 @pytest.fixture

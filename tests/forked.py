@@ -27,16 +27,27 @@ class Printed(NamedTuple):
     err: str
 
 
+def start(function, *arguments):
+    """A new process that calls `function`, with the present environment."""
+    with _STARTING:
+        process = _PROCESSES.Process(target=_begin, args=(dict(os.environ), function, arguments))
+        # The server starts with the first process, and in Python 3.11 does not get sys.path.
+        with mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)):
+            process.start()
+    return process
+
+
+def _begin(environment, function, arguments):
+    os.environ.clear()
+    os.environ.update(environment)
+    function(*arguments)
+
+
 def run(folder, function, *arguments):
     """Call `function` in a new process in `folder`. Fail if it raises, crashes or stalls."""
     with tempfile.TemporaryDirectory() as logs:
         files = [Path(logs, name) for name in Printed._fields]
-        with _STARTING:
-            setting = files, folder, dict(os.environ)
-            process = _PROCESSES.Process(target=_call, args=(*setting, function, arguments))
-            # The server starts with the first process, and in Python 3.11 does not get sys.path.
-            with mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)):
-                process.start()
+        process = start(_call, files, folder, function, arguments)
         try:
             process.join()
         finally:
@@ -46,15 +57,13 @@ def run(folder, function, *arguments):
     return printed
 
 
-def _call(files, folder, environment, function, arguments):
+def _call(files, folder, function, arguments):
     for stream, file in zip((sys.stdout, sys.stderr), files, strict=True):
         with file.open("wb") as log:
             os.dup2(log.fileno(), stream.fileno())
         # A stalled run would otherwise lose its last words.
         stream.reconfigure(encoding="utf-8", line_buffering=True)
     os.chdir(folder)
-    os.environ.clear()
-    os.environ.update(environment)
     function(*arguments)
 
 

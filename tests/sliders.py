@@ -2,6 +2,7 @@
 
 import gc
 import io
+from contextlib import nullcontext
 from unittest import mock
 
 import forked
@@ -48,6 +49,13 @@ def place(panel, values):
     panel._paused = False
 
 
+def redraw(panel, with_pixels):
+    """The view always runs, but no pixels are needed to find an error or a stall in it."""
+    drawing = nullcontext() if with_pixels else mock.patch.object(plt.Figure, "savefig")
+    with forked.or_fail_if_it_stalls(), drawing:
+        panel._redraw()
+
+
 def visit(panel, rng):
     first = shown(panel)
     forked.warn_of_bare_symbols(panel._shown.ax.figure)
@@ -68,8 +76,8 @@ def visit(panel, rng):
     for end in (0, -1):
         for name, values in every.items():
             print("also moving", name, "to", value := values[0 if name == "n" else end])
-            with forked.or_fail_if_it_stalls():
-                panel.controls[name].value = value
+            place(panel, {name: value})
+            redraw(panel, with_pixels=name == list(every)[-1])
 
     if "n" in every:
         every["n"] = [n for n in every["n"] if n <= LARGEST_N]
@@ -77,8 +85,7 @@ def visit(panel, rng):
         point = {name: values[anywhere(len(values), rng)] for name, values in every.items()}
         print("moving to", point)
         place(panel, point)
-        with forked.or_fail_if_it_stalls(), mock.patch.object(plt.Figure, "savefig"):
-            panel._redraw()  # the view runs, but no pixels are needed to find a stall
+        redraw(panel, with_pixels=False)
 
     with forked.or_fail_if_it_stalls():
         for pinned in (True, False):

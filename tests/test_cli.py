@@ -167,12 +167,15 @@ def test_a_grid_of_scenarios_matches_the_library(siqlib, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_failure_is_named_loses_nothing_and_is_all_that_a_rerun_repeats(siqlib, own, tmp_path):
+def test_a_failure_is_named_loses_nothing_and_is_all_that_a_rerun_repeats(
+    siqlib, own, tmp_path, request
+):
     status, text = siqlib("run", own, "--grid", "x=1,2,3")
     assert status == 1 and "own x=2 failed: AssertionError: two is broken" in text
     rows = pd.read_csv("output/results.csv")
     assert rows.square.dropna().tolist() == [1, 9] and rows.error.notna().tolist() == [0, 1, 0]
 
+    request.getfixturevalue("warm_notebooks")
     (tmp_path / "mended").touch()
     status, text = siqlib("run", own, "--grid", "x=1,2,3")
     assert status == 0 and "Skipping 2 of 3" in text and "x=1" not in text
@@ -181,7 +184,7 @@ def test_a_failure_is_named_loses_nothing_and_is_all_that_a_rerun_repeats(siqlib
 
 
 @pytest.mark.slow
-def test_a_result_is_replaced_unless_it_was_edited(siqlib, own, tmp_path):
+def test_a_result_is_replaced_unless_it_was_edited(siqlib, own, tmp_path, warm_notebooks):
     assert siqlib("run", own)[0] == siqlib("run", own, "-p", "x", "3")[0] == 0
     result = nbformat.read(tmp_path / "output" / own, 4)
     result.cells.append(nbformat.v4.new_markdown_cell("My notes"))

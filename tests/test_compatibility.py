@@ -1,8 +1,6 @@
 """What was written against a release keeps working. tests/released never changes."""
 
-import hashlib
 import json
-import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -10,12 +8,11 @@ from pathlib import Path
 import forked
 import papermill
 import pytest
+from remembering import remember
 
-import siqlib
 from siqlib import COVID, model
 from siqlib._cli import main, plan
 from siqlib._cli.arguments import parameters
-from siqlib._io.storage import write_atomically
 from siqlib._notebooks import collection
 
 RELEASED = Path(__file__).parent / "released"
@@ -49,25 +46,6 @@ def test_a_notebook_keeps_the_numbers_that_it_reports(path):
     assert set(names) <= set(" ".join(reported).split())  # some names have several words
 
 
-# The releases of one notebook make most of their slow calls alike.
-SHARED = "sweep", "estimate_threshold", "simulate"
-
-
-def remembering(function, folder):
-    """`function`, but a seeded call that was made before is answered from `folder`."""
-
-    def call(*arguments, **options):
-        if options.get("seed") is None or options.get("checkpoint") or options.get("executor"):
-            return function(*arguments, **options)
-        key = pickle.dumps((function.__name__, arguments, sorted(options.items())))
-        if (file := folder / hashlib.sha256(key).hexdigest()).exists():
-            return pickle.loads(file.read_bytes())
-        write_atomically(file, pickle.dumps(result := function(*arguments, **options)))
-        return result
-
-    return call
-
-
 def small_values(path):
     return json.loads(path.with_name("values.json").read_text()).get(path.name[:2], "")
 
@@ -79,8 +57,7 @@ OTHER_SETTINGS = "published.coords, runs=10,"
 
 def run_copy(path, results):
     """What `siqlib run` does, less the kernel, with the small values kept beside the release."""
-    for name in SHARED:
-        setattr(siqlib, name, remembering(getattr(siqlib, name), results))
+    remember(results, recall=True)
     words = small_values(path).split()
     (job,) = plan.jobs([path], list(zip(words[::2], words[1::2], strict=True)), [], Path("output"))
     job.folder.mkdir()
@@ -93,12 +70,12 @@ def run_copy(path, results):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", sorted({path.stem for path in RELEASED.glob("*/*.ipynb")}))
-def test_users_copies_of_a_released_notebook_run(name, tmp_path):
+def test_users_copies_of_a_released_notebook_run(name, tmp_path, results):
     copies = sorted(RELEASED.glob(f"*/{name}.ipynb"))
     distinct = {(small_values(path), *collection.code_cells(path)): path for path in copies}
     for path in distinct.values():
         (folder := tmp_path / path.parent.name).mkdir()
-        forked.run(folder, run_copy, path, tmp_path)
+        forked.run(folder, run_copy, path, results)
 
 
 @pytest.mark.slow

@@ -61,8 +61,9 @@ def test_a_wrong_bound_fails_that_test(tmp_path):
         path.write_text(source.replace(f"rate(reaction, {corner})", "rate(reaction, x)"), "utf-8")
     script = """import gc; gc.disable()  # compiling makes many objects
 from test_counts import *
-for well_mixed.SHORTEST_BATCH in WAYS.values():
-    print(fit_to_the_master_equation())"""
+for well_mixed.SHORTEST_BATCH in reversed(WAYS.values()):
+    print(fit_to_the_master_equation())
+    well_mixed.fewest_to_batch = lambda _: 0  # The compiled kernel serves for thinning too."""
     environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
     assert [float(p) < ALPHA for p in printed.split()] == [True, True]

@@ -332,7 +332,7 @@ def test_a_share_that_splits_an_exit_is_fitted_and_slid_from_0_to_1():
 
     joint = BASE.extend([Arrow("I", "Q", "1 - a - b")], a=0, b=0)
     with pytest.raises(ValueError, match="rate of Arrow.* a range of its own"):
-        siq.fit(joint.replace(n=10**5), cases, free=["a", "b"], seed=1)
+        siq.fit(joint.replace(n=10**6), cases, free=["a", "b"], seed=1)
 
 
 def test_a_rollout_has_a_threshold_at_every_value_of_an_added_rate():

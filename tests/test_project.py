@@ -82,8 +82,10 @@ def test_command_examples_run(command, tmp_path, monkeypatch, warm_notebooks):
     program, *words = shlex.split(command)
     if program == "siqlib":
         assert main(words) == 0
-    else:
+    elif "--help-notebook" in words:
         run(tmp_path, "-m", program, *words)
+    else:
+        forked.run(tmp_path, forked.with_values, words[0], words[2:])
 
 
 @each_page

@@ -13,10 +13,12 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import MagicMock
 
+import forked
 import numpy as np
 import pandas as pd
 import pytest
@@ -191,12 +193,12 @@ def wait_for(condition):
 
 @pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_identical_result(tmp_path):
-    script = f"""import siqlib as siq
-siq.sweep(siq.{P}, {OVER}, runs=4000, workers=1, checkpoint={str(tmp_path)!r})"""
+    work = partial(siq.sweep, P, OVER, runs=4000, workers=1, checkpoint=tmp_path)
     for enough in (1, 10, 20):
-        with subprocess.Popen([sys.executable, "-c", script]) as process:
-            wait_for(lambda enough=enough: len(parts(tmp_path)) >= enough)
-            process.kill()
+        process = forked.start(work)
+        wait_for(lambda enough=enough: len(parts(tmp_path)) >= enough)
+        process.kill()
+        process.join()
     kept = {path: path.stat().st_ino for path in parts(tmp_path)}
     resumed = sweep(runs=4000, seed=None, checkpoint=tmp_path)
     assert len(kept) < len(parts(tmp_path))

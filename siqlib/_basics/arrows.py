@@ -143,8 +143,8 @@ class Model:
         )
 
     @cached_property
-    def _switches(self) -> list[str]:
-        return [part.switch for part in self.parts if part.switch]
+    def _switches(self) -> dict[str, tuple[Arrow, ...]]:
+        return {part.switch: part.arrows for part in self.parts if part.switch}
 
     def scope(self, values: Mapping[str, Any], group: int) -> dict[str, Any]:
         """The value of each name that a rate may use, in one group. Values may be symbols."""
@@ -166,8 +166,11 @@ class Model:
 
     def beyond(self, values: Mapping[str, Any], switches: tuple[str, ...] = ()) -> list[Arrow]:
         """The arrows in use, apart from the paper's and those of the parts with these switches."""
-        on = (p for p in self.parts if p.switch and p.switch not in switches and values[p.switch])
-        return [*(arrow for part in on for arrow in part.arrows), *self.added]
+        arrows: list[Arrow] = []
+        for switch, own in self._switches.items():
+            if values[switch] and switch not in switches:
+                arrows += own
+        return [*arrows, *self.added]
 
     def naming(self, values: Mapping[str, Any], *names: str) -> list[Arrow]:
         """The arrows beyond the paper's whose rates name one of these parameters."""
@@ -177,8 +180,8 @@ class Model:
         self, values: Mapping[str, Any], unsupported: Callable[[Arrow], bool], where: str
     ) -> None:
         """Raise, naming it, if an arrow beyond the paper's is in use and `unsupported`."""
-        for arrows, switch, _ in self.parts:
-            if switch and values[switch] and any(map(unsupported, arrows)):
+        for switch, arrows in self._switches.items():
+            if values[switch] and any(map(unsupported, arrows)):
                 raise ValueError(
                     f"{switch}={values[switch]:g} is not supported {where}; set it to 0"
                 )
@@ -195,8 +198,9 @@ class Model:
 
     def allow_only(self, values: Mapping[str, Any], switches: tuple[str, ...], where: str) -> None:
         """Raise if anything is in use but the paper's arrows and the parts with these switches."""
-        allowed = [a for part in self.parts if part.switch in switches for a in part.arrows]
-        self.refuse(values, lambda arrow: not any(arrow is own for own in allowed), where)
+        if not (others := self.beyond(values, switches)):
+            return
+        self.refuse(values, lambda arrow: any(arrow is other for other in others), where)
         # Silent at τ = 0, such an arrow would still move the threshold.
         for arrow in self.naming(values, "tau"):
             raise ValueError(f"{arrow} is not supported {where}")
