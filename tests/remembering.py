@@ -6,6 +6,7 @@ import time
 
 import siqlib
 from siqlib._io.storage import write_atomically
+from siqlib._scenario.backbone import graph_of
 
 SEEDED = "sweep", "simulate", "estimate_threshold", "fit"
 DETERMINISTIC = "threshold", "mean_field"  # slow only on a backbone
@@ -24,7 +25,10 @@ def _remembering(function, folder, recall):
     def call(*arguments, **options):
         if options.get(needed) is None or options.get("checkpoint") or options.get("executor"):
             return function(*arguments, **options)
-        key = pickle.dumps((function.__name__, arguments, sorted(options.items())))
+        named = dict(options)
+        if (backbone := options.get("backbone")) is not None:  # Its checksum is much shorter.
+            named["backbone"] = graph_of(backbone).description
+        key = pickle.dumps((function.__name__, arguments, sorted(named.items())))
         file, began = folder / hashlib.sha256(key).hexdigest(), time.monotonic()
         if recall and file.exists():
             return pickle.loads(file.read_bytes())

@@ -88,8 +88,9 @@ def visit(panel, rng):
         redraw(panel, with_pixels=False)
 
     with forked.or_fail_if_it_stalls():
-        for pinned in (True, False):
-            panel.pin.value = pinned
+        panel.pin.value = True
+        with mock.patch.object(plt.Figure, "savefig"):  # Each button below draws it unpinned.
+            panel.pin.value = False
 
     for button in panel.buttons:
         print("pressing", button.description)

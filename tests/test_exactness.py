@@ -2,12 +2,23 @@
 
 import itertools
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
 import pytest
-from oracle import ALPHA, p_value, person_moves, replayed, solve, tallies, tally, unvaccinated_ill
+from oracle import (
+    ALPHA,
+    occurrences,
+    p_value,
+    person_moves,
+    replayed,
+    solve,
+    tallies,
+    tally,
+    unvaccinated_ill,
+)
 from scipy import stats
 
 import siqlib as siq
@@ -207,14 +218,18 @@ def test_replay_draws_its_first_cases_evenly():
 @pytest.mark.slow
 def test_replaying_the_literal_process_gives_the_ordinary_simulation():
     """With nobody ill, `literal.run` lists every interaction. Each run needs a list of its own."""
-    case, samples, healthy = CASES["complete"], Counter(), siq.Start(0, 0)
+    case, healthy = CASES["complete"], siq.Start(0, 0)
     arguments, T = setting(P, case, False), TIMES[-1]
-    for seed in range(3000):
+
+    def last_state(seed):
         history = literal.run(arguments["p"], T, start=healthy, seed=seed)
-        contacts = siq.Contacts(history.contacts, history.vaccinated, T, people=range(6))
-        samples += tallies(
-            siq.simulate(**arguments, contacts=contacts, times=[T], seed=seed).isel(time=0)
-        )
+        contacts = siq.Contacts(np.array(history.contacts), history.vaccinated, T, people=range(6))
+        run = siq.simulate(**arguments, contacts=contacts, times=[T], seed=seed, workers=1)
+        return np.ravel([run.variables[state].values for state in "SIQ"])
+
+    with ThreadPoolExecutor(1) as pool:  # From there, `simulate` starts no thread of its own.
+        shares = np.array(list(pool.map(last_state, range(3000))))
+    samples = occurrences(6 * np.pad(shares, [(0, 0), (0, 4)]))
     assert p_value(samples, exact([(np.inf, P)], case)[-1]) > ALPHA
 
 
