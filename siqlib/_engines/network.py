@@ -99,7 +99,7 @@ def advance(
     n, pools = len(partners.roster), len(all_pools.compartment)
     out, first = np.zeros((len(streams), len(times), len(wanted))), room_for_first(start, named)
     people = np.zeros(n, np.uint8), np.empty(all_pools.first[-1], np.uint32), np.empty(n, np.uint32)
-    room = start.copy(), *people, np.zeros(pools, _u), np.zeros(pools, _u), np.zeros(pools)
+    room = start.copy(), *people, np.zeros(pools, _u), np.zeros(pools, _u), *np.zeros((2, pools))
     setting = exits, partners, all_pools, stop_at_infectious, signals, progress_per_run
     _fill_in(out, start, first, not len(named), streams, times, wanted, room, *setting)
     return out
@@ -125,7 +125,7 @@ def _fill_in(
     exit_total, ways, exposed, highest_chance = exits
     channels, slots, started, bucket, bucket_group, _, _, roster = partners
     ends, reach, tick, pool_of, pool_compartment, pool_first, susceptible_wait, tracked = all_pools
-    x, state_of, members, seat_of, size, seats, running_sum = room
+    x, state_of, members, seat_of, size, seats, running_sum, exit_rate = room
     pools, group_size, progress = len(pool_compartment), group_sizes(start), signals[PROGRESS]
     counting = False
     for entry in wanted:
@@ -157,7 +157,7 @@ def _fill_in(
     def channel_of(j: int, i: int, phase: int) -> int:
         """Through which channel j would infect at tick i; `CHANNELS` for none."""
         compartment = pool_compartment[pool_at[i]]
-        rate, channel = exit_total[phase, BY_CLOCK, compartment], _u(0)
+        rate, channel = exit_rate[pool_at[i]], _u(0)
         for c in range(CHANNELS):
             rate += reach[phase, compartment % _u(2), c] * channels[j, c].rate
             channel += _u(mark[i] >= rate)
@@ -197,6 +197,7 @@ def _fill_in(
                 seats[pool] = size[pool] + _u(min(spare, _BATCH // 4))
                 total += seats[pool] * tick[phase, pool]
                 running_sum[pool] = total
+                exit_rate[pool] = exit_total[phase, BY_CLOCK, pool_compartment[pool]]
                 waiting += int(size[pool])
                 infectious += int(size[pool]) * (pool < len(bucket_group))
             ticks = min(waiting // 8 + 1, _BATCH)
@@ -217,7 +218,7 @@ def _fill_in(
                 pool = pool_at[i]
                 point = mark[i] * np.int64(seats[pool])
                 seat_at[i], mark[i] = int(point), (point - int(point)) * tick[phase, pool]
-                stays = mark[i] >= exit_total[phase, BY_CLOCK, pool_compartment[pool]]
+                stays = mark[i] >= exit_rate[pool]
                 holder[i], attempts[tries] = _NOBODY, i
                 tries += _u(stays & (seat_at[i] < size[pool]))
             for attempt in range(tries):  # look up partners ahead, for whoever sits there now
@@ -251,7 +252,7 @@ def _fill_in(
                     continue
                 seat = pool_first[pool] + seat_at[i]
                 j, compartment = members[seat], pool_compartment[pool]
-                if mark[i] < exit_total[phase, BY_CLOCK, compartment]:
+                if mark[i] < exit_rate[pool]:
                     k, way = _u(j), way_out(ways, phase, BY_CLOCK, compartment, mark[i])
                     if way.thinned:
                         u, rng = uniform(rng)
