@@ -20,10 +20,10 @@ def pytest_collection_modifyitems(config, items):
                 item.add_marker(pytest.mark.xdist_group(item.path.stem))
         if item.get_closest_marker("posix") and os.name != "posix":
             item.add_marker(pytest.mark.skip(reason="needs POSIX signals, permissions or links"))
-    items.sort(key=_turn)
+    items.sort(key=_running_order)
 
 
-def _turn(item):
+def _running_order(item):
     """The quick tests go last, so that no core idles at the end. Before them come the released
     notebooks, which use what today's have worked out."""
     is_quick, is_released = not item.get_closest_marker("slow"), "compatibility" in item.path.name
@@ -35,7 +35,7 @@ def pytest_collection_finish():
 
 
 @pytest.fixture(scope="session")
-def results(tmp_path_factory):
+def slow_results(tmp_path_factory):
     """A folder that all workers of this run share, for tests/remembering.py."""
     own = tmp_path_factory.getbasetemp()
     folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "results"
@@ -46,7 +46,7 @@ def results(tmp_path_factory):
 @pytest.fixture
 def warm_notebooks(monkeypatch):
     """`siqlib run` forks its notebooks from a process that has loaded the libraries, which saves
-    most of its time. The tests of the command itself use ordinary kernels."""
+    most of its time. Tests of how the command starts and stops kernels must not use this."""
     import forked
 
     monkeypatch.setattr("siqlib._cli.runner._papermill", forked.papermill_step)

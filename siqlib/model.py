@@ -16,7 +16,7 @@ import numpy as np
 from siqlib._basics.arrows import GROUPS as GROUPS
 from siqlib._basics.arrows import Arrow, OpinionArrow, Part
 from siqlib._basics.transition_table import *  # noqa: F403
-from siqlib._basics.transition_table import refuse_others
+from siqlib._basics.transition_table import refuse_unlisted_arrows
 
 if TYPE_CHECKING:
     from siqlib.params import Params
@@ -129,7 +129,7 @@ def meeting_matrix(theta: float, sizes: np.ndarray, person: float = 1.0) -> np.n
 def infection_matrix(p: "Params") -> np.ndarray:
     """The rate at which one case in the column's group causes mild cases in the row's group,
     while a large population is still all susceptible."""
-    refuse_others(p, "by infection_matrix")
+    refuse_unlisted_arrows(p, "by infection_matrix")
     sizes = np.array([p.v, 1 - p.v])
     contacts = meeting_matrix(p.theta, sizes, 0) * carelessness(p) * (sizes > 0)
     return (mild_transmission(p) * sizes)[:, None] * contacts

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from siqlib._basics import checks
-from siqlib._basics.transition_table import refuse_others
+from siqlib._basics.transition_table import refuse_unlisted_arrows
 from siqlib._engines import reactions
 from siqlib._engines.equations import LOG_ODDS, as_function, group_system, people_rhs
 from siqlib._engines.solving import solve
@@ -98,7 +98,7 @@ def vector_field(p: Params, backbone: Backbone | None = None, seed: int = 0) -> 
     probabilities. For a model with added arrows, see `symbolic.equations`.
     """
     scenario, states = Scenario.checked(p, backbone, seed=seed), STATES[:CAREFUL]
-    refuse_others(p, "by vector_field and jacobian; use symbolic.equations")
+    refuse_unlisted_arrows(p, "by vector_field and jacobian; use symbolic.equations")
     if backbone is not None:
         rhs = people_rhs(scenario, scenario.p, states)
 

@@ -12,7 +12,7 @@ import sympy as sp
 
 from siqlib._analysis.own_equations import Equations, symbol
 from siqlib._basics import checks
-from siqlib._basics.transition_table import refuse_others
+from siqlib._basics.transition_table import refuse_unlisted_arrows
 from siqlib.ode import proposition_4
 from siqlib.params import NAMES, Params
 
@@ -50,7 +50,7 @@ def equations(p: Params) -> Equations:
 def evaluate(expression: Any, params: Iterable[Params]) -> np.ndarray:
     """The value at each parameter set, with Remark 1's (1 - η) λ in place of λ."""
     for p in (params := list(params)):
-        refuse_others(p, "by the paper's formulas; see symbolic.equations")
+        refuse_unlisted_arrows(p, "by the paper's formulas; see symbolic.equations")
     function = sp.lambdify(list(_SYMBOLS.values()), expression.subs(DEFINITIONS))
     values = ({**vars(p), "lam": (1 - p.eta) * p.lam} for p in params)
     return np.array([function(*(at[name] for name in _SYMBOLS)) for at in values], float)

@@ -55,9 +55,9 @@ def small_values(path):
 OTHER_SETTINGS = "published.coords, runs=10,"
 
 
-def run_copy(path, results):
+def run_copy(path, slow_results):
     """What `siqlib run` does, less the kernel, with the small values kept beside the release."""
-    remember(results, recall=True)
+    remember(slow_results, recall=True)
     words = small_values(path).split()
     (job,) = plan.jobs([path], list(zip(words[::2], words[1::2], strict=True)), [], Path("output"))
     job.folder.mkdir()
@@ -70,12 +70,12 @@ def run_copy(path, results):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", sorted({path.stem for path in RELEASED.glob("*/*.ipynb")}))
-def test_users_copies_of_a_released_notebook_run(name, tmp_path, results):
+def test_users_copies_of_a_released_notebook_run(name, tmp_path, slow_results):
     copies = sorted(RELEASED.glob(f"*/{name}.ipynb"))
     distinct = {(small_values(path), *collection.code_cells(path)): path for path in copies}
     for path in distinct.values():
         (folder := tmp_path / path.parent.name).mkdir()
-        forked.run(folder, run_copy, path, results)
+        forked.run(folder, run_copy, path, slow_results)
 
 
 @pytest.mark.slow

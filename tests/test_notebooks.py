@@ -208,8 +208,8 @@ def run_with(path, values):
     forked.with_values(path, flags(values))
 
 
-def run_and_move_sliders(path, values, results):
-    remember(results, recall=False)  # for the released copies
+def run_and_move_sliders(path, values, slow_results):
+    remember(slow_results, recall=False)  # for the released copies
     run_with(path, values)
     sliders.move_all()
 
@@ -224,10 +224,10 @@ def test_an_empty_group_does_not_count_in_the_reproduction_number(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", [p for p in NOTEBOOKS if p.name[:2] != "14"], ids=lambda p: p.stem)
-def test_other_values_and_sliders_at_their_ends_and_between(path, tmp_path, results):
+def test_other_values_and_sliders_at_their_ends_and_between(path, tmp_path, slow_results):
     number = path.name.split("_")[0]
     printed, warned = forked.run(
-        tmp_path, run_and_move_sliders, path, OTHER_VALUES[number], results
+        tmp_path, run_and_move_sliders, path, OTHER_VALUES[number], slow_results
     )
     assert not warned  # papermill's "unknown parameter" is among these
     assert ("sliders moved" in printed) == (number not in ("00", "21", "22"))

@@ -11,6 +11,7 @@ import pandas as pd
 
 import siqlib as siq
 from siqlib._basics.parallel import cores
+from siqlib._engines import reactions
 
 P = siq.COVID.replace(n=20)
 
@@ -34,6 +35,7 @@ def contacts() -> None:
 
 def equations() -> None:
     siq.mean_field(P, 1)
+    reactions.fill_in_mixing(reactions.vector(("S",), [[10, 10]])[None], P.theta)  # for `fit`
     siq.mean_field(P, 1, backbone=siq.erdos_renyi(P.n, 0.5, seed=1))
 
 
@@ -54,7 +56,8 @@ ENGINES = projections, large_populations, networks, contacts, well_mixed, equati
 if __name__ == "__main__":
     print("Compiling siqlib for this machine, unless that is done. It takes up to a minute, once.")
     os.environ["SIQLIB_PROGRESS"] = "0"
-    compileall.compile_dir(siq.__path__[0], quiet=1)  # as pip does, unless an install is editable
+    # pip writes no bytecode for an editable install, and Python may be told to write none.
+    compileall.compile_dir(siq.__path__[0], quiet=1)
     with ProcessPoolExecutor(min(cores(), len(ENGINES))) as pool:
         for future in [pool.submit(job) for job in (*ENGINES, charts)]:
             future.result()

@@ -35,7 +35,7 @@ class Invasion:
 
     def __init__(self, p: Params, spread: Spread | None) -> None:
         states, self._spread = p.model.in_use(vars(p)).states, spread
-        table, own_arrows = reactions.table(p, states, (p.v, 1 - p.v), person=0), _own_arrows(p)
+        table = reactions.table(p, states, (p.v, 1 - p.v), person=0)
         healthy = _healthy(p, states, table)
         x = _disease_free(p, states, table, healthy)
         sizes = x[SUSCEPTIBLE:].reshape(-1, 2).sum(axis=0)
@@ -65,12 +65,13 @@ class Invasion:
         # Cases in a group of almost nobody meet mostly each other, which is not linear.
         if p.theta and (kept & infectious & ~cases).any():
             why = "in a threshold here: it leads cases into a group that is otherwise empty"
-            movers = sorted(own_arrows, key=lambda arrow: arrow.source == "S" and not arrow.driver)
+            movers = sorted(_own_arrows(p), key=lambda a: a.source == "S" and not a.driver)
             p.model.refuse_added(vars(p), why, [a for a in movers if a.changes_group])
         aside = after_a_case & ~kept
         if aside.any() and np.linalg.eigvals((F - V)[np.ix_(aside, aside)]).real.max() > 1e-9:
             why = "in a threshold here: after one case, it keeps filling Q without any other"
-            p.model.refuse_added(vars(p), why, [a for a in own_arrows if a.driver == "prevalence"])
+            culprits = [arrow for arrow in _own_arrows(p) if arrow.driver == "prevalence"]
+            p.model.refuse_added(vars(p), why, culprits)
 
         self.F, self.V = F[np.ix_(kept, kept)], V[np.ix_(kept, kept)]
         self.infectious, self._caught = infectious[kept], caught[:, kept]

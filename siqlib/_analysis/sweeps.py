@@ -32,7 +32,7 @@ class Block(NamedTuple):
 
     @property
     def place(self) -> tuple[int, slice]:
-        """Its index in an array over (point, run)."""
+        """The block's index in an array over (point, run)."""
         return self.point, slice(self.runs.start, self.runs.stop)
 
 

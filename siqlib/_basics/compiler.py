@@ -68,6 +68,7 @@ def _on_stack(_: Any, dtype: Any, rows: Any, columns: Any) -> Any:
 
 @inlined
 def on_heap(dtype: Any, rows: int, columns: int) -> np.ndarray:
+    """An ordinary empty array, which stands in for `on_stack` if numba's inner parts change."""
     return np.empty((rows, columns), dtype)
 
 
@@ -86,17 +87,17 @@ except (ImportError, AttributeError):  # These are private, and only speed depen
 @inlined
 def read_shared(array: np.ndarray, index: int) -> float:
     """Read `array[index]` afresh each time, because another thread sets it."""
-    return _load(array.ctypes.data + array.itemsize * index)
+    return _atomic_load(array.ctypes.data + array.itemsize * index)
 
 
 @inlined
 def write_shared(array: np.ndarray, index: int, value: float) -> None:
     """Set `array[index]` at once, because another thread reads it."""
-    _store(array.ctypes.data + array.itemsize * index, value)
+    _atomic_store(array.ctypes.data + array.itemsize * index, value)
 
 
 @intrinsic
-def _load(_: Any, address: Any) -> Any:
+def _atomic_load(_: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         pointer = builder.inttoptr(arguments[0], ir.DoubleType().as_pointer())
         return builder.load_atomic(pointer, "monotonic", align=8)
@@ -105,7 +106,7 @@ def _load(_: Any, address: Any) -> Any:
 
 
 @intrinsic
-def _store(_: Any, address: Any, value: Any) -> Any:
+def _atomic_store(_: Any, address: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         pointer = builder.inttoptr(arguments[0], ir.DoubleType().as_pointer())
         builder.store_atomic(arguments[1], pointer, "monotonic", align=8)

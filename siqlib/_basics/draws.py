@@ -15,7 +15,10 @@ _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(256)])
 
 @kernel
 def gamma(shape: float, stream: Stream) -> tuple[float, Stream]:
-    """For a shape of at least 1: Marsaglia and Tsang, ACM Trans. Math. Softw. 26, 363 (2000)."""
+    """A gamma variate, for a shape of at least 1.
+
+    The method is that of Marsaglia and Tsang, ACM Trans. Math. Softw. 26, 363 (2000).
+    """
     d = shape - 1 / 3
     c = 1 / math.sqrt(9 * d)
     while True:

@@ -66,7 +66,8 @@ def check_names(model: Model, arrows: tuple[Arrow, ...], names: list[str]) -> No
 
 def warn_if_misspelt(model: Model, names: Iterable[str]) -> None:
     """Warn of a new parameter that no arrow uses, and whose name is nearly another's."""
-    for name in (name for name in names if name not in model.parameters_of(model.added)):
+    used = model.parameters_of(model.added)
+    for name in (name for name in names if name not in used):
         if near := difflib.get_close_matches(name, model.parameters.keys() - {*names}, 1, 0.8):
             warnings.warn(
                 f"No arrow uses {name}, so it has no effect. Did you mean replace({near[0]}=...)?",
@@ -133,6 +134,7 @@ def valid_range(
         return True
 
     def towards(end: float) -> float:
+        """The last valid value on the way from the present one to `end`, by bisection."""
         if passes(end):
             return end
         good, bad = values[name], end

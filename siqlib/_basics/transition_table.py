@@ -12,7 +12,7 @@ DRIVERS = ("1", "contacts", "prevalence", "σ × prevalence", "1 − σ")
 SPONTANEOUS, CONTACTS, PREVALENCE, IMITATION, FATIGUE = range(5)
 
 
-def refuse_others(p: Any, where: str) -> None:
+def refuse_unlisted_arrows(p: Any, where: str) -> None:
     """Refuse the arrows that this table has no numbers for: a user's, or a later extension's."""
     known = "latency", "immunity", "uptake", "uptake_response", "concern", "fatigue"
     p.model.allow_only(vars(p), known, where)
@@ -30,7 +30,7 @@ class Transition(NamedTuple):
 
 def transitions(p: Any) -> list[Transition]:
     """Fig. 1's five arrows and those of any built-in extension that is on, with their rates."""
-    refuse_others(p, "by transitions, which lists the built-in arrows")
+    refuse_unlisted_arrows(p, "by transitions, which lists the built-in arrows")
     drivers = [None, "contacts", "prevalence", "imitation", "fatigue"]
     rows: dict[Arrow, Transition] = {}
     for arrow, group, _, rate in p.model.rates(vars(p)):
@@ -43,12 +43,8 @@ def transitions(p: Any) -> list[Transition]:
 
 # Release 1.1 had these names too, and programs that use them keep working.
 ALONE, EXAMPLE, LAPSE, VACCINATED, UNVACCINATED = SPONTANEOUS, IMITATION, FATIGUE, 0, 1
-_FLOWS = "infections", "severe_cases", "positive_tests"
-HEALTH, KINDS, (INFECTIONS, SEVERE_CASES, POSITIVE_TESTS) = (
-    slice(5),
-    (*STATES, *_FLOWS),
-    range(7, 10),
-)
+HEALTH, KINDS = slice(5), (*STATES, "infections", "severe_cases", "positive_tests")
+INFECTIONS, SEVERE_CASES, POSITIVE_TESTS = range(7, 10)
 
 
 def flows_of(move: Transition) -> list[int]:

@@ -186,8 +186,8 @@ def set_mixing(x: np.ndarray, theta: float, person: float) -> None:
 
 
 @kernel
-def complete(vectors: np.ndarray, theta: float) -> None:
-    """In each of these x, which count people, fill in the entries that follow from the counts."""
+def fill_in_mixing(vectors: np.ndarray, theta: float) -> None:
+    """Set the constant 1 and the meeting rates in each row of `vectors`, an x of head counts."""
     for x in vectors:
         x[ONE] = 1
         set_mixing(x, theta, 1.0)

@@ -263,7 +263,7 @@ class Scenario:
         attrs = {**vars(self.p), "start": repr(self.start)}
         if self.p.arrows:
             attrs["arrows"] = as_json(self.p.arrows)
-        attrs["seed"] = as_attribute(self.seed)
+        attrs["seed"] = seed_for_netcdf(self.seed)
         if self.graph is not None:
             attrs["backbone"] = self.graph.description
         if self.recording is not None:
@@ -274,7 +274,7 @@ class Scenario:
         return {**attrs, "version": __version__, "format_version": FORMAT_VERSION}
 
 
-def as_attribute(seed: int) -> int | str:
+def seed_for_netcdf(seed: int) -> int | str:
     """The seed, as text if it is too large for netCDF."""
     return seed if seed < 2**31 else str(seed)
 

@@ -222,7 +222,7 @@ def _result(
         residuals=pd.DataFrame(residuals, cases.index, list(GROUPS)),
         profiles=pd.DataFrame(traced, columns=["parameter", "value", "deviance"]),
         cutoff=float(special.stdtrit(likelihood.dof, 0.975) ** 2),
-        log_likelihood=likelihood.log(best.x),
+        log_likelihood=likelihood.log_likelihood(best.x),
         reporting=likelihood.reporting,
         seed=seed,
         converged=bool(best.converged),

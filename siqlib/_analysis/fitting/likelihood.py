@@ -134,7 +134,7 @@ class Likelihood:
         self.weights = weights(noises[0])
         return noises
 
-    def log(self, x: np.ndarray) -> float:
+    def log_likelihood(self, x: np.ndarray) -> float:
         """The log likelihood, with its constant, so that fits of the same counts compare."""
         assert self.weights is not None
         constant = np.log(2 * np.pi * self.weights.lower.diagonal() ** 2).sum()

@@ -9,7 +9,7 @@ _MOST_POINTS = 30  # on one side of a profile
 
 
 def covariance(likelihood: Likelihood, x: np.ndarray) -> np.ndarray:
-    """Of the estimate, if the model were linear. Where the counts say nothing, it is just large."""
+    """The estimate's covariance in the linearized model: large where the counts say nothing."""
     slopes = likelihood.jacobian(x, slice(None))
     _, strengths, directions = np.linalg.svd(slopes, full_matrices=False)
     return np.asarray(directions.T / (strengths**2 + 1e-4) @ directions)

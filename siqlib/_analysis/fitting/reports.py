@@ -60,7 +60,7 @@ def covariance(scenario: Scenario, edges: np.ndarray) -> np.ndarray:
 def _linearized(scenario: Scenario, p: Params, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """At each x, the ODE's Jacobian, and the rate at which the reactions add covariance."""
     table = reactions.table(p, scenario.states, scenario.sizes().tolist(), scenario.imitation)
-    reactions.complete(x, p.theta)
+    reactions.fill_in_mixing(x, p.theta)
     unit = np.eye(x.shape[1])
     effect = unit[table["target"]] - unit[table["source"]]
     effect += unit[table["flow"]] + unit[table["other_flow"]]

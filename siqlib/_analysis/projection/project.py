@@ -21,7 +21,7 @@ from siqlib._basics.streams import streams_for
 from siqlib._engines import reactions
 from siqlib._io import periods
 from siqlib._scenario.results import labelled
-from siqlib._scenario.scenario import as_attribute, in_order
+from siqlib._scenario.scenario import in_order, seed_for_netcdf
 from siqlib._scenario.schedule import Changes, in_time_order, resolved
 from siqlib.model import FLOWS
 
@@ -269,6 +269,6 @@ def _attributes(posterior: Posterior, seed: int) -> dict[str, Any]:
         doubts.append("the drift, past and to come")
     fixed = "the model and its other parameters as right"
     fixed += "" if posterior.drift else ", and transmission as steady"
-    attrs = posterior.scenario.attributes() | {"seed": as_attribute(seed)}
+    attrs = posterior.scenario.attributes() | {"seed": seed_for_netcdf(seed)}
     attrs["doubts"] = f"holds doubt about {'; '.join(doubts)}. It takes {fixed}"
     return attrs | {"start": "drawn from the fit", "fitted_days": posterior.end}
