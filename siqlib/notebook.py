@@ -6,7 +6,7 @@ siqlib's refusals of bad input appear without a traceback.
 
 import html
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,8 +16,8 @@ import pandas as pd
 import xarray as xr
 from IPython.display import display
 
-from siqlib._analysis.projection.project import compare_after as compare_after
 from siqlib._analysis.projection.scoring import backtest as backtest
+from siqlib._basics import checks
 from siqlib._basics.version import FORMAT_VERSION
 from siqlib._io import periods
 from siqlib._io.storage import write_table
@@ -71,6 +71,16 @@ def params_at(p: Params, changes: schedule.Changes, time: float) -> Params:
     """The parameters that hold at `time` under the schedule `changes`."""
     phases = schedule.phases(p, schedule.in_time_order(changes, p))
     return next(q for end, q in phases if time < end)
+
+
+def compare_after(
+    fit: "Fit", policies: Mapping[str, schedule.Changes], T: float, *, runs: int, seed: int
+) -> xr.Dataset:
+    """`project` with the times and dimensions of `compare`, for the notebooks of release 1.1."""
+    from siqlib._analysis.projection.project import project  # Most notebooks do without it.
+
+    result = project(fit, policies, times=checks.output_times(T, None), runs=runs, seed=seed)
+    return result.drop_dims(["period", "parameter"])
 
 
 def eradicated(result: xr.Dataset, p: Params) -> xr.DataArray:

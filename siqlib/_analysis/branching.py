@@ -36,8 +36,14 @@ def outbreak_probability(p: Params, *, start: Start | None = None, T: float | No
         odds = saturation_point(births / removal)
         u = odds / (1 + odds)
     else:
-        u = odeint(  # the same method as solve_ivp's LSODA, without a return to Python at each step
-            lambda u, _: (1 - u) * (births @ u) - removal * u,
-            np.ones(2), (0, checks.number("T", T)), rtol=1e-9, atol=1e-14, mxstep=10**6,
-        )[-1]  # fmt: skip
+        (vv, vn), (nv, nn) = births.tolist()
+
+        def rhs(u: np.ndarray, _: float) -> tuple[float, float]:
+            u_v, u_n = u.tolist()  # On two numbers, floats are four times as fast as arrays.
+            du_v = (1 - u_v) * (vv * u_v + vn * u_n) - removal * u_v
+            du_n = (1 - u_n) * (nv * u_v + nn * u_n) - removal * u_n
+            return du_v, du_n
+
+        # This is solve_ivp's LSODA, without a return to Python at each step.
+        u = odeint(rhs, [1, 1], (0, checks.number("T", T)), rtol=1e-9, atol=1e-14, mxstep=10**6)[-1]
     return float(1 - np.prod((1 - u.clip(0, 1)) ** cases))

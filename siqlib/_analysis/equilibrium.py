@@ -53,14 +53,13 @@ def endemic_equilibrium(p: Params) -> xr.Dataset:
 
     names = states_of(arrow for arrow in p.model.in_use(vars(p)).arrows if arrow not in p.arrows)
     states = [model.STATES.index(name) for name in names]
-    result = labelled(y[states], names, {}, scenario.attributes())
-    del result.attrs["seed"], result.attrs["start"]
     rows = np.array(states[1:]) - 1
     kept = (2 * rows[:, None] + np.flatnonzero(sizes)).ravel()  # no unused state, no empty group
-    growth = np.linalg.eigvals(jacobian(p, y)[np.ix_(kept, kept)]).real.max()
-    return result.assign(
-        severe=("group", severe * (y[I] + y[Q])), growth_rate=growth, stable=growth < 0
-    )
+    slopes = jacobian(p, y[: max(states) + 1])[np.ix_(kept, kept)]
+    growth = np.linalg.eigvals(slopes).real.max()
+    stability = {"growth_rate": np.array(growth), "stable": np.array(growth < 0)}
+    attrs = {k: x for k, x in scenario.attributes().items() if k not in ("seed", "start")}
+    return labelled(y[states], names, {}, attrs, severe=severe * (y[I] + y[Q]), **stability)
 
 
 def saturation_point(matrix: np.ndarray) -> np.ndarray:

@@ -71,6 +71,8 @@ RULES = {
 def number(name: str, value: Any, like: str | Rule | None = None) -> Any:
     """Return `value` as the int or float that the rule for `name` (or for `like`) accepts."""
     rule = like if isinstance(like, Rule) else RULES[like or name]
+    if isinstance(value, float) and not rule.whole and rule.low < value < rule.high:
+        return float(value)  # Maps and fits come here often.
     parsed = finite(value)
     if parsed is not None and not rule.whole and abs(parsed) > sys.float_info.max:
         raise ValueError(f"{name} must be {rule.accepted}; got a number too large for a float")
@@ -85,7 +87,7 @@ def number(name: str, value: Any, like: str | Rule | None = None) -> Any:
 
 def finite(value: Any) -> float | None:
     """A finite number, also from the text that papermill and YAML deliver; otherwise None."""
-    if isinstance(value, float):  # maps and fits come here often
+    if isinstance(value, float):  # as each weight of a large graph is
         return float(value) if math.isfinite(value) else None
     if getattr(value, "shape", None) == ():
         value = value.item()

@@ -55,8 +55,9 @@ def prepare(
     for m, reaction in enumerate(reactions):
         first = first if _alike(reaction, reactions[first]) else m
         allowed[m] = low[m] = 0
-        allowed[first] += rate(reaction, x)
-        total += rate(reaction, x)
+        present = rate(reaction, x)
+        allowed[first] += present
+        total += present
     copy(x, floor)
     copy(x, cap)
     per_rate, joining, leaving = length / total, 0.0, 0.0
@@ -75,8 +76,9 @@ def prepare(
     first = 0
     for m, reaction in enumerate(reactions):
         first = first if _alike(reaction, reactions[first]) else m
-        low[first] += rate(reaction, floor)
-        sure, ceiling = sure + rate(reaction, floor), ceiling + rate(reaction, cap)
+        least = rate(reaction, floor)
+        low[first] += least
+        sure, ceiling = sure + least, ceiling + rate(reaction, cap)
     return sure, ceiling
 
 
@@ -123,7 +125,7 @@ def leap(
         last -= 1
     for m in range(len(reactions)):
         fired[m] = left if m == last else 0
-        if low[m] and m < last:
+        if left and low[m] and m < last:
             fired[m], rng = binomial(left, low[m] / weight, rng)
         left, weight = left - fired[m], weight - low[m]
         exceeded |= fired[m] > allowed[m]
@@ -131,9 +133,10 @@ def leap(
     if exceeded:
         ticks, final, rng = _cut_off(fired, allowed, ticks, len(reactions), rng)
     for m, reaction in enumerate(reactions):
-        fire_and_count(reaction, x, fired[m])
-        if reaction.changes_group and fired[m]:
-            set_mixing(x, theta, 1.0)
+        if fired[m]:
+            fire_and_count(reaction, x, fired[m])
+            if reaction.changes_group:
+                set_mixing(x, theta, 1.0)
     if not exceeded:  # one more tick: the unsure one, or a sure one if the batch is full
         u, rng = uniform(rng)
         is_sure = ticks < before_unsure

@@ -7,12 +7,12 @@ import json
 import os
 import uuid
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from siqlib._basics.version import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def file_named(text: str) -> Path | None:
@@ -82,7 +82,9 @@ def read_record(path: Path) -> dict[str, Any]:
     return record
 
 
-def read_panel(path: Path) -> xr.Dataset:
+def read_panel(path: Path) -> "xr.Dataset":
     """A figure's numbers, over the two axes in its first columns."""
+    import pandas as pd  # It would double the time that the command takes to start.
+
     table = pd.read_csv(path)
     return table.set_index(list(table.columns[:2])).to_xarray()

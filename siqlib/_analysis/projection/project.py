@@ -127,14 +127,6 @@ def project(
     return result.assign_coords(period=starts, parameter=list(start.draws))
 
 
-def compare_after(
-    fit: Fit, policies: Mapping[str, Changes], T: float, *, runs: int, seed: int
-) -> xr.Dataset:
-    """`project` with the times and dimensions of `compare`, for the notebooks of release 1.1."""
-    result = project(fit, policies, times=checks.output_times(T, None), runs=runs, seed=seed)
-    return result.drop_dims(["period", "parameter"])
-
-
 def _output_times(T: Any, times: Any) -> np.ndarray:
     grid = checks.output_times(56 if T is None and times is None else T, times)
     if not 0 < grid[-1] <= MAX_DAYS:

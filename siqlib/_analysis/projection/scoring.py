@@ -2,21 +2,23 @@
 
 import warnings
 from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from siqlib._analysis.fitting.result import Fit
-from siqlib._analysis.projection.project import project
 from siqlib._io import periods
 from siqlib.model import GROUPS
+
+if TYPE_CHECKING:
+    from siqlib._analysis.fitting.result import Fit
 
 LEVELS = np.array([0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975])
 _SAMPLES = 4000
 
 
 def backtest(
-    fit_up_to: Callable[[int], Fit],
+    fit_up_to: Callable[[int], "Fit"],
     cases: pd.DataFrame,
     origins: Iterable[int],
     ahead: int = 3,
@@ -30,6 +32,8 @@ def backtest(
     ``score`` is the mean quantile loss of log(1 + count), which is the weighted interval score of
     Bracher and others (arXiv:2005.12881). Lower is better. ``low`` to ``high`` is the 90% band.
     """
+    from siqlib._analysis.projection.project import project  # Most notebooks do without it.
+
     rows, lengths, rng = [], np.diff(periods.edges(cases)), np.random.default_rng(seed)
     for k in origins:
         with warnings.catch_warnings(action="ignore"):  # The whole series' fit has given its own.

@@ -7,8 +7,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 from siqlib._io.storage import file_checksum, text_checksum
 
 _TIMES = ("start_time", "end_time")
@@ -74,11 +72,17 @@ def _looks_like_a_result(path: Path) -> bool:
     if path.name == "fit.png":
         return b"Matplotlib" in start and _looks_like_a_result(path.with_suffix(".json"))
     if path.name == "sweep.csv":
-        with xr.open_dataset(path.with_suffix(".nc")) as sweep:
+        with _opened(path.with_suffix(".nc")) as sweep:
             return "format_version" in sweep.attrs and set(columns) == set(sweep.variables)
     if path.suffix == ".nc":
-        with xr.open_dataset(path) as result:
+        with _opened(path) as result:
             return "format_version" in result.attrs
     if path.suffix == ".json":
         return "format_version" in json.loads(path.read_bytes())
     return path.suffix == ".csv" and "format_version" in columns
+
+
+def _opened(path: Path) -> Any:
+    import xarray as xr  # It would double the time that the command takes to start.
+
+    return xr.open_dataset(path)
