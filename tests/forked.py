@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -27,13 +28,21 @@ class Printed(NamedTuple):
     err: str
 
 
+@cache
+def context():
+    """The multiprocessing context whose processes begin with the libraries loaded."""
+    with _STARTING, mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)):
+        # The server starts with the first process, and in Python 3.11 does not get sys.path.
+        (first := _PROCESSES.Process()).start()
+    first.join()
+    return _PROCESSES
+
+
 def start(function, *arguments):
     """A new process that calls `function`, with the present environment."""
+    process = context().Process(target=_begin, args=(dict(os.environ), function, arguments))
     with _STARTING:
-        process = _PROCESSES.Process(target=_begin, args=(dict(os.environ), function, arguments))
-        # The server starts with the first process, and in Python 3.11 does not get sys.path.
-        with mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)):
-            process.start()
+        process.start()
     return process
 
 
@@ -85,12 +94,15 @@ def notebook(path):
             _run_cell(shell, cell).raise_error()
 
 
-def with_values(path, words):
-    """Execute the notebook with these words of papermill's command line, such as `-p n 10`."""
+def papermill_command(words):
     from papermill.cli import papermill
 
-    options = ["--prepare-only", "--log-level", "WARNING"]
-    papermill([str(path), "in.ipynb", *options, *words], standalone_mode=False)
+    papermill(words, standalone_mode=False)
+
+
+def with_values(path, words):
+    """Execute the notebook with these words of papermill's command line, such as `-p n 10`."""
+    papermill_command([str(path), "in.ipynb", "--prepare-only", "--log-level", "WARNING", *words])
     notebook("in.ipynb")
 
 

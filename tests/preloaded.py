@@ -6,6 +6,7 @@ import io
 
 import compile_kernels
 import matplotlib.pyplot
+import nbformat
 
 import siqlib
 
@@ -22,6 +23,7 @@ for name in siqlib.__all__:
     getattr(siqlib, name)
 for engine in compile_kernels.ENGINES:
     engine()
+nbformat.read(siqlib._notebooks.collection.notebooks()[0], 4)  # This compiles the format's schema.
 figure, _ = siqlib.plots.panels(r"$\sigma_n$")  # The first picture loads fonts and a parser.
 figure.savefig(io.BytesIO())
 matplotlib.pyplot.close(figure)

@@ -36,6 +36,7 @@ def lab(chromium, tmp_path_factory):
         f"--IdentityProvider.token={token}",
     ]
     options += ["--LabApp.expose_app_in_browser=True", "--LabApp.extension_manager=readonly"]
+    options += ["--LanguageServerManager.autodetect=False"]  # The search starts node many times.
     folders = {f"JUPYTER_{kind}_DIR": str(home / kind) for kind in ("CONFIG", "DATA", "RUNTIME")}
     settings = folders | {"SIQLIB_PROGRESS": "1"}
     command = [sys.executable, "-m", "jupyterlab", *options]
@@ -70,7 +71,7 @@ def page(chromium):
 
 def visit(page, address):
     page.goto(address)
-    page.wait_for_function(f"{SESSION}?.session?.kernel?.status === 'idle'")
+    page.wait_for_function(f"{SESSION}?.session?.kernel?.status === 'idle'", polling=100)
 
 
 def run_all(page):

@@ -272,7 +272,7 @@ def wait_until(holds):
     deadline = time.monotonic() + 120
     while not holds():
         assert time.monotonic() < deadline
-        time.sleep(0.01)
+        time.sleep(0.05)  # Listing a process's children takes milliseconds.
 
 
 def has_ended(process):

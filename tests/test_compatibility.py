@@ -50,9 +50,13 @@ def small_values(path):
     return json.loads(path.with_name("values.json").read_text()).get(path.name[:2], "")
 
 
-# The report has no small values. These sweeps take half its time, decide no verdict, and are the
-# ones that nbval repeats in full in today's report.
-OTHER_SETTINGS = "published.coords, runs=10,"
+# The report has no small values. These edits shrink the comparisons of other settings, which take
+# most of its time and decide no verdict. nbval makes them in full in today's report.
+_ONE_RUN = {"published.coords, runs=10,": "published.coords, runs=1,"}
+SMALLER_REPORT = {
+    "1.0.0": _ONE_RUN | {"seed=seed, workers=1,": "seed=seed, runs=1, workers=1,"},
+    "1.1.1": _ONE_RUN | {"points(siq.erdos_renyi(10_000,": "points(siq.erdos_renyi(500,"},
+}
 
 
 def run_copy(path, slow_results):
@@ -62,9 +66,9 @@ def run_copy(path, slow_results):
     (job,) = plan.jobs([path], list(zip(words[::2], words[1::2], strict=True)), [], Path("output"))
     job.folder.mkdir()
     papermill.execute_notebook(path, job.target, job.parameters, prepare_only=True)
-    if "report" in path.name:
-        assert OTHER_SETTINGS in (text := job.target.read_text("utf-8"))
-        job.target.write_text(text.replace(OTHER_SETTINGS, "published.coords, runs=1,"), "utf-8")
+    for old, new in SMALLER_REPORT[path.parent.name].items() if "report" in path.name else ():
+        assert old in (text := job.target.read_text("utf-8"))
+        job.target.write_text(text.replace(old, new), "utf-8")
     forked.notebook(job.target)
 
 

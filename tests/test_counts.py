@@ -64,7 +64,7 @@ from test_counts import *
 for well_mixed.SHORTEST_BATCH in reversed(WAYS.values()):
     print(fit_to_the_master_equation())
     well_mixed.fewest_to_batch = lambda _: 0  # The compiled kernel serves for thinning too."""
-    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}
+    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parent), "NUMBA_OPT": "1"}
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
     assert [float(p) < ALPHA for p in printed.split()] == [True, True]
 

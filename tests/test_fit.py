@@ -52,7 +52,7 @@ def dated(cases):
 @pytest.mark.slow
 def test_the_covariance_is_that_of_exact_runs(options, changes):
     """Whitened by it, the runs' covariance is the identity, to within its sampling error."""
-    p, edges, runs = TRUTH.replace(**options), EDGES[:4], 3000
+    p, edges, runs = TRUTH.replace(n=10**5, **options), EDGES[:4], 3000
     scenario = Scenario.checked(p, start=START, changes=changes, flows=True)
     lower = np.linalg.cholesky(reports.covariance(scenario, edges.astype(float)))
     counts = entries(siq.simulate, p, edges, changes=changes, runs=runs).reshape(runs, -1)

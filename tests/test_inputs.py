@@ -3,8 +3,6 @@
 import copy
 import dataclasses
 import pickle
-import subprocess
-import sys
 
 import networkx as nx
 import numpy as np
@@ -249,12 +247,6 @@ def test_barabasi_albert_matches_networkx():
         [[graph.degree[j] for j in (0, 1, 5, 50)] for graph in graphs] for graphs in (ours, theirs)
     )
     assert stats.ttest_ind(*degrees).pvalue.min() > 1e-4
-
-
-def test_importing_is_light():
-    script = "import sys; from siqlib import *; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"matplotlib", "ipywidgets", "papermill", "networkx", "distributed"} & set(loaded)
 
 
 def test_a_table_or_a_column_of_flags_is_not_taken_for_people():

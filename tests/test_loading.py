@@ -24,11 +24,27 @@ assert "numpy" not in sys.modules
 assert siq.model.transitions and siq.ode.mean_field is siq.mean_field
 from siqlib import *
 assert all(globals()[name] is getattr(siq, name) for name in siq.__all__)
+assert not {"matplotlib", "ipywidgets", "papermill", "networkx", "distributed"} & set(sys.modules)
+from siqlib import plots, widgets, notebook, figures, symbolic, literal, paper
+"""
+
+LIGHT_MODULES = """
+import sys
+import siqlib._cli.commands
+
+assert not {"pandas", "xarray", "numba"} & set(sys.modules)
+import siqlib.notebook
+
+assert "numba" not in sys.modules
 """
 
 
-def test_public_names_load_on_first_use():
-    subprocess.run([sys.executable, "-c", FIRST_USE], check=True)
+@pytest.mark.slow
+@pytest.mark.parametrize("script", [FIRST_USE, LIGHT_MODULES], ids=["names", "light modules"])
+def test_imports_load_only_what_they_need_and_say_nothing(script):
+    """The notebooks that `forked` runs would not hear it."""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
 @pytest.fixture
@@ -124,12 +140,3 @@ def test_a_cache_that_cannot_be_written_is_done_without(load, monkeypatch, modul
 
     monkeypatch.setattr(module, step, refuse)
     assert [was_cached(load()), was_cached(load())] == [False, False]
-
-
-@pytest.mark.slow
-def test_importing_says_nothing():
-    """The notebooks that `forked` runs would not hear it."""
-    modules = "plots, widgets, notebook, figures, symbolic, literal, paper"
-    script = f"from siqlib import *\nfrom siqlib import {modules}"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

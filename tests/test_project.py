@@ -83,7 +83,7 @@ def test_command_examples_run(command, tmp_path, monkeypatch, warm_notebooks):
     if program == "siqlib":
         assert main(words) == 0
     elif "--help-notebook" in words:
-        run(tmp_path, "-m", program, *words)
+        assert "testing rate" in forked.run(tmp_path, forked.papermill_command, words).out
     else:
         forked.run(tmp_path, forked.with_values, words[0], words[2:])
 

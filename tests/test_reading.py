@@ -4,8 +4,6 @@ import bz2
 import gzip
 import io
 import lzma
-import subprocess
-import sys
 import unicodedata
 import warnings
 from contextlib import nullcontext
@@ -452,11 +450,6 @@ def test_graphml_says_what_was_dropped(read):
     graph = nx.MultiDiGraph([*PAIRS, ("bo", "bo"), ("ana", "bo", {"weight": 2})])
     with pytest.warns(UserWarning, match="directed.*weights.*1 self-loop.*1 repeated"):
         assert pairs(read(written(nx.write_graphml, graph))) == PAIRS
-
-
-def test_importing_siqlib_leaves_networkx_out():
-    code = "import sys; from siqlib import *; sys.exit('networkx' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 @pytest.mark.skipif(not CONTACTS.is_dir(), reason="the SocioPatterns workplace files are absent")

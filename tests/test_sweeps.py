@@ -1,18 +1,16 @@
 """Executors, checkpoints, interrupts and saved results."""
 
+import io
 import itertools
 import json
-import multiprocessing
 import os
-import select
 import shutil
 import signal
-import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -92,9 +90,9 @@ def test_shape():
 
 @pytest.mark.slow
 def test_any_executor_gives_the_serial_result():
+    """Notebook 22 and the manual's Dask example do the same in processes that start cold."""
     serial = {backbone: sweep(backbone=backbone, workers=1) for backbone in (None, GRAPH)}
-    spawn = multiprocessing.get_context("spawn")
-    for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, spawn)):
+    for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, forked.context())):
         with executor:
             for backbone, expected in serial.items():
                 xr.testing.assert_identical(sweep(backbone=backbone, executor=executor), expected)
@@ -110,7 +108,12 @@ def client():
         "host": "127.0.0.1",
         "dashboard_address": None,
     }
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+    warm = {"distributed.worker.multiprocessing-method": forked.context().get_start_method()}
+    with (
+        pytest.importorskip("dask.config").set(warm),
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
         yield client
 
 
@@ -333,20 +336,23 @@ def test_results_round_trip_through_netcdf_and_csv(tmp_path):
     assert len(table) == 3 * 2 * 20 * 2
 
 
-@pytest.mark.parametrize("backbone", ["None", "siq.erdos_renyi(1000, 0.02)"])
+def interrupt_endless_work(backbone):
+    """Send the interrupt once a bar has appeared."""
+
+    def interrupt():
+        wait_for(lambda: "0%|" in sys.stderr.getvalue())
+        os.kill(os.getpid(), signal.SIGINT)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    os.environ["SIQLIB_PROGRESS"] = "1"
+    with forked.or_fail_if_it_stalls(), redirect_stderr(io.StringIO()):
+        threading.Thread(target=interrupt, daemon=True).start()
+        with pytest.raises(KeyboardInterrupt):
+            siq.simulate(siq.COVID.replace(tau=0), T=1e12, runs=100, backbone=backbone)
+
+
+@pytest.mark.parametrize("backbone", [None, GRAPH], ids=["well mixed", "backbone"])
 @pytest.mark.slow
 @pytest.mark.posix
-def test_endless_work_shows_progress_and_stops_on_an_interrupt(backbone):
-    script = f"""import os, signal, siqlib as siq
-signal.signal(signal.SIGINT, signal.default_int_handler)
-siq.simulate(siq.COVID, T=1, backbone={backbone})  # compiles, in silence
-os.environ["SIQLIB_PROGRESS"] = "1"
-siq.simulate(siq.COVID.replace(tau=0), T=1e12, runs=100, backbone={backbone})"""
-    process = subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE)
-    try:
-        assert select.select([process.stderr], [], [], 120)[0], "no bar appeared"
-        assert b"0%|" in process.stderr.read(10)
-        process.send_signal(signal.SIGINT)
-        assert b"KeyboardInterrupt" in process.communicate(timeout=120)[1]
-    finally:
-        process.kill()
+def test_endless_work_shows_progress_and_stops_on_an_interrupt(backbone, tmp_path):
+    forked.run(tmp_path, interrupt_endless_work, backbone)
