@@ -118,6 +118,7 @@ def client():
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("dask")
 def test_dask_gives_the_serial_result_and_gets_the_backbone_once(client):
     def count_arrivals():
         from siqlib._scenario.graph import Graph
@@ -132,6 +133,7 @@ def test_dask_gives_the_serial_result_and_gets_the_backbone_once(client):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("dask")
 def test_dask_takes_an_extended_model(client):
     over = {"admission": [0, 0.5]}
     there, here = (siq.sweep(EXTENDED, over, T=20, seed=1, executor=x) for x in (client, None))
@@ -139,6 +141,7 @@ def test_dask_takes_an_extended_model(client):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("dask")
 def test_dask_workers_without_siqlib_say_so_and_the_cluster_stays_as_it_was(client):
     def hide():
         names = [name for name in sys.modules if name.split(".")[0] == "siqlib"]
@@ -166,6 +169,7 @@ def test_dask_workers_without_siqlib_say_so_and_the_cluster_stays_as_it_was(clie
 
 @pytest.mark.slow
 @pytest.mark.posix
+@pytest.mark.xdist_group("dask")
 def test_losing_every_dask_worker_loses_nothing(client, tmp_path):
     workers, done_at_kill = client.run(os.getpid).values(), []
 
