@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import ipywidgets
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.image import imread
 
 from siqlib._basics import checks, compile_notice
 from siqlib._notebooks.charts.frame import use_style
@@ -19,7 +18,6 @@ from siqlib._notebooks.sliders.layout import arrange, leave_stand_in
 from siqlib.params import Params
 
 _CODE = "white-space: pre-wrap; word-break: normal; line-height: 1.4; padding: 8px"
-_SIZE = 8, 4.3  # inches
 _STILL = "Sliders appear here when you run the notebook in JupyterLab."
 
 
@@ -78,10 +76,11 @@ class Panel(ipywidgets.VBox):
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """A page with no kernel behind it falls back on the picture."""
-        figure = Figure(_SIZE, dpi=100)  # Only the note is new, so the chart is not drawn again.
-        figure.figimage(imread(io.BytesIO(self.picture.value)), zorder=-1)
-        figure.text(0.995, 0.005, _STILL, ha="right", va="bottom", size=8, color="0.4")
+        figure = self._shown.ax.figure
+        assert isinstance(figure, Figure)
+        note = figure.text(0.995, 0.005, _STILL, ha="right", va="bottom", size=8, color="0.4")
         still = base64.b64encode(_png(figure)).decode()
+        note.remove()
         leave_stand_in(still)
         return {**super()._repr_mimebundle_(**options), "image/png": still}
 
@@ -125,7 +124,7 @@ class Panel(ipywidgets.VBox):
         extras = {name: value for name, value in values.items() if name not in vars(self._p)}
         p = self._p.replace(**{name: values[name] for name in values if name not in extras})
         use_style()
-        figure = Figure(_SIZE, dpi=100)
+        figure = Figure((8, 4.3), dpi=100)
         figure.subplots_adjust(0.11, 0.15, 0.97, 0.93)  # an automatic layout would draw twice
         ax = figure.subplots()
         told = self._view(ax, p, **extras) or ""
