@@ -9,6 +9,7 @@ import matplotlib.pyplot
 import nbformat
 
 import siqlib
+from siqlib._notebooks import collection
 
 MODULES = """
 siqlib.plots siqlib.widgets siqlib.notebook siqlib.symbolic siqlib.literal siqlib.figures
@@ -23,7 +24,7 @@ for name in siqlib.__all__:
     getattr(siqlib, name)
 for engine in compile_kernels.ENGINES:
     engine()
-nbformat.read(siqlib._notebooks.collection.notebooks()[0], 4)  # This compiles the format's schema.
+nbformat.read(collection.notebooks()[0], 4)  # This compiles the format's schema.
 figure, _ = siqlib.plots.panels(r"$\sigma_n$")  # The first picture loads fonts and a parser.
 figure.savefig(io.BytesIO())
 matplotlib.pyplot.close(figure)

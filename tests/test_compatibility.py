@@ -66,9 +66,12 @@ def run_copy(path, slow_results):
     (job,) = plan.jobs([path], list(zip(words[::2], words[1::2], strict=True)), [], Path("output"))
     job.folder.mkdir()
     papermill.execute_notebook(path, job.target, job.parameters, prepare_only=True)
-    for old, new in SMALLER_REPORT[path.parent.name].items() if "report" in path.name else ():
-        assert old in (text := job.target.read_text("utf-8"))
-        job.target.write_text(text.replace(old, new), "utf-8")
+    if "report" in path.name:
+        text = job.target.read_text("utf-8")
+        for old, new in SMALLER_REPORT[path.parent.name].items():
+            assert old in text
+            text = text.replace(old, new)
+        job.target.write_text(text, "utf-8")
     forked.notebook(job.target)
 
 

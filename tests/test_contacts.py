@@ -5,8 +5,8 @@ tests/test_exactness.py compares their simulations with the master equation.
 
 import datetime as dt
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
-import forked
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -325,7 +325,7 @@ def test_a_checkpoint_knows_its_own(other, tmp_path, request):
 
 @pytest.mark.slow
 def test_other_processes_give_the_same():
-    with ProcessPoolExecutor(1, forked.context()) as pool:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         for setting in SETTINGS.values():
             arguments = {"p": P, "over": {"tau": [0, 0.1]}, "runs": 3, "seed": 1, **setting}
             assert siq.sweep(**arguments, executor=pool).identical(siq.sweep(**arguments))

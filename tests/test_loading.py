@@ -42,7 +42,7 @@ assert "numba" not in sys.modules
 @pytest.mark.slow
 @pytest.mark.parametrize("script", [FIRST_USE, LIGHT_MODULES], ids=["names", "light modules"])
 def test_imports_load_only_what_they_need_and_say_nothing(script):
-    """The notebooks that `forked` runs would not hear it."""
+    """Notebooks that `forked` runs start after the imports, so they would miss any output."""
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 

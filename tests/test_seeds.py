@@ -61,20 +61,23 @@ def test_the_points_of_a_sweep_are_independent():
 
 
 @pytest.mark.slow
-def test_hash_seed_and_global_state_do_not_matter(capsys):
-    """This process has a hash seed and a global state of its own."""
+def test_hash_seed_and_global_state_do_not_matter():
     script = """
-import networkx as nx, siqlib as siq
+import networkx as nx, numpy as np, siqlib as siq, sys
+np.random.seed(int(sys.argv[1]))
 graph = nx.florentine_families_graph()
 backbone = siq.Backbone(graph, vaccinated={"Medici", "Strozzi", "Pazzi"})
 start = siq.Start.nodes({"Albizzi", "Medici", "Ridolfi"})
 print(siq.simulate(siq.COVID, 20, backbone=backbone, start=start, runs=4, seed=1).to_dict())
 print(siq.estimate_threshold(siq.COVID, backbone=siq.erdos_renyi(300, 0.1, seed=1), seed=1))
 """
-    other = os.environ | {"PYTHONHASHSEED": "2" if os.getenv("PYTHONHASHSEED") == "1" else "1"}
-    elsewhere = subprocess.check_output([sys.executable, "-c", script], env=other, text=True)
-    exec(script, {})
-    assert capsys.readouterr().out == elsewhere
+    outputs = {
+        subprocess.check_output(
+            [sys.executable, "-c", script, n], env={**os.environ, "PYTHONHASHSEED": n}
+        )
+        for n in "12"
+    }
+    assert len(outputs) == 1
 
 
 def test_the_generator_is_numpys_sfc64():

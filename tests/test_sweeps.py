@@ -90,7 +90,7 @@ def test_shape():
 
 @pytest.mark.slow
 def test_any_executor_gives_the_serial_result():
-    """Notebook 22 and the manual's Dask example do the same in processes that start cold."""
+    """These processes start warm. test_contacts.py and notebook 22 try ones that start cold."""
     serial = {backbone: sweep(backbone=backbone, workers=1) for backbone in (None, GRAPH)}
     for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, forked.context())):
         with executor:
@@ -344,7 +344,7 @@ def interrupt_endless_work(backbone):
     """Send the interrupt once a bar has appeared."""
 
     def interrupt():
-        wait_for(lambda: "0%|" in sys.stderr.getvalue())
+        wait_for(lambda: "0%|" in sys.stderr.getvalue()[:10])
         os.kill(os.getpid(), signal.SIGINT)
 
     signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -36,12 +36,13 @@ def outbreak_probability(p: Params, *, start: Start | None = None, T: float | No
         odds = saturation_point(births / removal)
         u = odds / (1 + odds)
     else:
-        (vv, vn), (nv, nn) = births.tolist()
+        (v_to_v, v_to_n), (n_to_v, n_to_n) = births.tolist()
 
         def rhs(u: np.ndarray, _: float) -> tuple[float, float]:
-            u_v, u_n = u.tolist()  # On two numbers, floats are four times as fast as arrays.
-            du_v = (1 - u_v) * (vv * u_v + vn * u_n) - removal * u_v
-            du_n = (1 - u_n) * (nv * u_v + nn * u_n) - removal * u_n
+            """(1 - u) * (births @ u) - removal * u, in floats, which are faster on two numbers."""
+            u_v, u_n = u.tolist()
+            du_v = (1 - u_v) * (v_to_v * u_v + v_to_n * u_n) - removal * u_v
+            du_n = (1 - u_n) * (n_to_v * u_v + n_to_n * u_n) - removal * u_n
             return du_v, du_n
 
         # This is solve_ivp's LSODA, without a return to Python at each step.

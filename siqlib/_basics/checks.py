@@ -87,7 +87,7 @@ def number(name: str, value: Any, like: str | Rule | None = None) -> Any:
 
 def finite(value: Any) -> float | None:
     """A finite number, also from the text that papermill and YAML deliver; otherwise None."""
-    if isinstance(value, float):  # as each weight of a large graph is
+    if isinstance(value, float):  # Each of a large graph's weights comes here.
         return float(value) if math.isfinite(value) else None
     if getattr(value, "shape", None) == ():
         value = value.item()

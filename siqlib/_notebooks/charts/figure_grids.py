@@ -118,7 +118,7 @@ def _draw(ax: Axes, each: Map) -> Any:
     mesh = heatmap(ax, each.table, cmap=each.scale.cmap, vmin=each.scale.low, vmax=each.scale.high)
     if each.contours:
         _contours(ax, each)
-    ax.set_title(each.title, y=1)
+    ax.set_title(each.title, y=1)  # A fixed height is quicker to draw.
     ax.spines[:].set_visible(True)
     for axis, dim in zip((ax.xaxis, ax.yaxis), each.table.dims, strict=True):
         axis.set_label_text(_AS_IN_THE_PAPER.get(str(dim), label(dim)))

@@ -53,7 +53,7 @@ def panels(*titles: str, sharey: bool = False, height: float = 4.2) -> tuple[Any
     size = (min(8 + 2.5 * (len(titles) - 1), 12), height)
     figure, axes = plt.subplots(1, len(titles), figsize=size, sharey=sharey, layout="constrained")
     for ax, title in zip(figure.axes, titles, strict=True):
-        ax.set_title(title, y=1)  # To find a height for it would take a fifth of the drawing.
+        ax.set_title(title, y=1)  # A fixed height is quicker to draw.
     return figure, axes
 
 
